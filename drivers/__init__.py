@@ -1,0 +1,1 @@
+"""Code that talks to hardware. It knows nothing of SIP or test cases."""

@@ -1,0 +1,109 @@
+"""What every driver has in common, and what the harness hands to it."""
+
+import time
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, ClassVar, Generic, Literal, TypeVar
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Options(BaseModel):
+    """A section of a settings file. Scalars arrive as the text that was typed."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True, allow_inf_nan=False)
+
+
+class Clock:
+    """All of a driver's waiting. The harness's subclass can be aborted, which makes `sleep` raise."""
+
+    #: Real seconds per second of an instrument's own time. Below 1 only on a virtual station.
+    time_scale: float = 1.0
+
+    def sleep(self, seconds: float) -> None:
+        time.sleep(seconds)
+
+    def poll(self, condition: Callable[[], bool], timeout: float, interval: float = 0.05) -> bool:
+        """Ask until `condition` holds or `timeout` real seconds have passed. It asks once more at the end."""
+        deadline = time.monotonic() + timeout
+        pause = min(0.005, interval)
+        while True:
+            left = deadline - time.monotonic()
+            if condition():
+                return True
+            if left <= 0:
+                return False
+            self.sleep(min(pause, left))
+            pause = min(pause * 1.5, interval)
+
+
+def _ignore(*_: str) -> None:
+    return None
+
+
+@dataclass(frozen=True)
+class Context:
+    clock: Clock = field(default_factory=Clock)
+    #: Records one line or UI action as `trace(direction, text)`: "tx" to the device, "rx" from it.
+    trace: Callable[[Literal["tx", "rx"], str], None] = _ignore
+    #: Records a fault that was recovered, or anything else that the operator should know.
+    note: Callable[[str], None] = _ignore
+    #: Records something done otherwise than the specification says.
+    deviation: Callable[[str], None] = _ignore
+    #: Placeholders that hold for the whole run, such as `ss_host` and `sip_port`.
+    values: Mapping[str, str] = field(default_factory=dict)
+    #: The folder of the settings file that holds the driver's options.
+    folder: Path = field(default_factory=Path)
+    #: The drivers that were made before this one, by role: "modem", "mmi", "cell".
+    peers: Mapping[str, "Driver[Any]"] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Diagnosis:
+    """One row of `mcxbench doctor`."""
+
+    subject: str
+    ok: bool
+    detail: str
+    remedy: str = ""
+
+
+OptionsT = TypeVar("OptionsT", bound=Options)
+
+
+class Driver(ABC, Generic[OptionsT]):
+    """Importing and constructing a driver is cheap: libraries load, and links open, in `open`."""
+
+    options_model: ClassVar[type[Options]] = Options
+
+    def __init__(self, options: OptionsT, context: Context) -> None:
+        self.options = options
+        self.context = context
+
+    @abstractmethod
+    def open(self) -> None:
+        """Connect and make sure that the right device answers. Transmits nothing and changes no state."""
+
+    @abstractmethod
+    def close(self) -> None:
+        """Drop the link. Never raises, and may be called at any time, also before `open`."""
+
+    def identity(self) -> dict[str, str]:
+        """What the device says that it is, for the report."""
+        return {}
+
+    def diagnose(self) -> list[Diagnosis]:
+        """Checks beyond `open`, such as options or the SIM. Transmits nothing."""
+        return []
+
+    def check(self) -> None:
+        """Raise unless the device is still as this driver left it. Asked before the UE is blamed."""
+
+    def make_safe(self) -> None:
+        """Switch RF off and undo test mode, reconnecting if need be. Raises unless that is confirmed."""
+
+    def command(self, text: str) -> str:
+        """Send one command that an engineer typed, and return the answer."""
+        raise NotImplementedError(f"{type(self).__name__} takes no typed commands")

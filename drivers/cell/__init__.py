@@ -1,0 +1,1 @@
+"""E-UTRA cell simulators."""

@@ -1,0 +1,138 @@
+"""The four abilities that a test asks for. A test never names a model."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import ClassVar, Literal
+
+from drivers.base import Driver, OptionsT
+from drivers.gnss.route import Point, Route
+
+
+class Modem(Driver[OptionsT]):
+    """`identity` has the keys `model` and `imei`, and `imsi` when the SIM can be read."""
+
+    @abstractmethod
+    def radio(self, on: bool) -> None:
+        """Switch the UE's radio (+CFUN)."""
+
+    @abstractmethod
+    def registered(self) -> bool:
+        """Whether the UE is registered for EPS."""
+
+    @abstractmethod
+    def reset_time_and_location(self) -> None:
+        """Raises `Unsupported` when the modem has no way to do it."""
+
+
+@dataclass(frozen=True)
+class Sighting:
+    seen: bool
+    #: What was there, in a few words, for the reason of a verdict.
+    detail: str = ""
+
+
+class Mmi(Driver[OptionsT]):
+    """Names and placeholders are those of `drivers.mmi.vocabulary`."""
+
+    #: Whether a person stands in for all that the profile lacks, as a matter of course.
+    manual: ClassVar[bool] = False
+
+    @classmethod
+    @abstractmethod
+    def repertoire(cls, options: OptionsT) -> frozenset[str]:
+        """The actions and indications that this profile covers."""
+
+    @abstractmethod
+    def start(self) -> None:
+        """Start the client afresh. Called in each preamble."""
+
+    @abstractmethod
+    def stop(self) -> None:
+        """End the client. Called in each postamble, also when `start` failed."""
+
+    @abstractmethod
+    def perform(self, action: str, values: Mapping[str, str]) -> None: ...
+
+    @abstractmethod
+    def shows(self, indication: str, values: Mapping[str, str], timeout: float) -> Sighting:
+        """Look until the indication is there. Raises when the driver cannot tell."""
+
+    def evidence(self) -> dict[str, bytes]:
+        """What the user sees now, by file name: `screen.jpg`, `tree.xml`, `output.txt`."""
+        return {}
+
+    def elements(self) -> list[dict[str, str]]:
+        """A ready selector for each element now on the screen."""
+        return []
+
+
+@dataclass(frozen=True)
+class Usim:
+    imsi: str
+    algorithm: Literal["xor", "milenage"]
+    k: bytes = field(repr=False)
+    opc: bytes | None = field(default=None, repr=False)
+
+
+class Cell(Driver[OptionsT]):
+    @classmethod
+    def substitutions(cls, options: OptionsT) -> list[str]:
+        """What this cell does otherwise than TS 36.579-1 asks. Any entry makes the test model `ipcan`."""
+        return []
+
+    @abstractmethod
+    def start(self, usim: Usim) -> None:
+        """Set up the single cell of TS 36.508 clause 4.4 and switch it on. Called once a plan."""
+
+    @abstractmethod
+    def attached(self) -> bool: ...
+
+    @abstractmethod
+    def rrc_connected(self) -> bool: ...
+
+    @abstractmethod
+    def page(self) -> bool:
+        """Bring an idle UE to RRC_CONNECTED. False if only a downlink packet can do that."""
+
+    @abstractmethod
+    def activate_bearer(self) -> None:
+        """Activate the dedicated bearer. Does nothing if it is up."""
+
+    @abstractmethod
+    def deactivate_bearer(self) -> None:
+        """Deactivate the dedicated bearer. Does nothing if there is none."""
+
+    @abstractmethod
+    def bearer_active(self) -> bool: ...
+
+    @abstractmethod
+    def release(self) -> None:
+        """Release the RRC connection, and return once that has happened. Does nothing if the UE is idle."""
+
+
+class Gnss(Driver[OptionsT]):
+    """Plays a `Route`. A test calls `start`, then `await_leg`, `begin_leg` and `finish_leg` for each leg."""
+
+    @classmethod
+    def substitutions(cls, options: OptionsT) -> list[str]:
+        return []
+
+    @abstractmethod
+    def start(self, route: Route) -> None:
+        """Transmit, holding at the route's first point. `make_safe` ends it, and it may start again."""
+
+    def await_leg(self, leg: int) -> None:
+        """Return when the leg (0 is the first) may begin. Only a timed route has to wait."""
+
+    @abstractmethod
+    def begin_leg(self, leg: int) -> None:
+        """Set off, and return at once."""
+
+    @abstractmethod
+    def finish_leg(self, leg: int) -> None:
+        """Return when the simulated position has reached the leg's end."""
+
+    @abstractmethod
+    def position(self) -> Point:
+        """The position now simulated, by the route model. Cheap, and safe to call from any thread."""

@@ -1,0 +1,1 @@
+"""The UE's AT interface."""

@@ -1,0 +1,3 @@
+"""mcxbench: a test harness for MCPTT handsets."""
+
+__version__ = "1.0.0"

@@ -1,0 +1,1 @@
+"""The test cases of TS 36.579-2, a module each."""

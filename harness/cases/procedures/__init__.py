@@ -1,0 +1,1 @@
+"""The generic procedures of TS 36.579-1."""

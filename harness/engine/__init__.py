@@ -1,0 +1,1 @@
+"""The orchestrator: station set-up, steps, verdicts, clock, pause and abort."""

@@ -1,0 +1,1 @@
+"""MCPTT bodies and default messages: what the SS sends, and what it expects."""

@@ -1,0 +1,1 @@
+"""AKA, MIKEY-SAKKE, key derivation and XML protection."""

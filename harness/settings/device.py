@@ -1,0 +1,116 @@
+"""A device file: one handset or software client."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from drivers.base import Options
+from harness.settings.fields import MAX_EXPIRES, DriverSection, Format, HexBytes, Line, Name, Secret, hex_key
+from harness.settings.pixit import PixitOverrides
+
+
+class Sip(Options):
+    auth: Literal["none", "digest", "aka"] = "none"
+    username: Line | None = Field(None, description="The private user identity. AKA accepts any if unset")
+    password: Secret | None = None
+    granted_expires: int = Field(
+        MAX_EXPIRES, ge=1, le=MAX_EXPIRES, description="The most that the SS grants a SUBSCRIBE or PUBLISH"
+    )
+
+    @model_validator(mode="after")
+    def _digest_has_credentials(self) -> Self:
+        if self.auth == "digest" and (self.username is None or self.password is None):
+            raise ValueError("auth: digest needs username and password")
+        return self
+
+
+class Usim(Options):
+    """The test USIM. The defaults are those of the usual XOR test card."""
+
+    imsi: Annotated[str, Field(pattern=r"^[0-9]{14,15}$")] = "001010123456789"
+    algorithm: Literal["xor", "milenage"] = "xor"
+    k: Annotated[HexBytes, hex_key(16)] = bytes(range(16))
+    opc: Annotated[HexBytes, hex_key(16)] | None = None
+    amf: Annotated[HexBytes, hex_key(2)] = b"\x80\x00"
+    res_length: int = Field(16, ge=4, le=16, description="Octets of RES with XOR. Milenage always gives 8")
+
+    @model_validator(mode="after")
+    def _milenage_has_opc(self) -> Self:
+        if self.algorithm == "milenage" and self.opc is None:
+            raise ValueError("algorithm: milenage needs opc")
+        return self
+
+
+class Login(Options):
+    """What the user types into the identity server's form."""
+
+    username: Line = "user-a"
+    password: Secret = "bench-login-1"
+
+
+class Protection(Options):
+    confidentiality: bool = False
+    integrity: bool = False
+
+
+class Security(Options):
+    """The form that the SS uses where vendors differ. It accepts every form, and records which came."""
+
+    uid: Literal["raw", "base64", "hex"] = Field("raw", description="The UID as given to SAKKE and ECCSI")
+    mikey_signature: Literal["with-header", "without-header"] = "with-header"
+    mikey_identities: Literal["uri", "hashed"] = "uri"
+    encrypted_uri_host: Line = "mc1-encrypted.3gppnetwork.org"
+    canonical_form: Literal["inclusive", "exclusive"] = "inclusive"
+    kms_user_id: Literal["base64", "hex"] = "base64"
+    kms_route: Literal["proxy", "direct"] = "proxy"
+    kms_wrapping: bool = Field(
+        True, description="Sign the KMS's answers and wrap keys under the transport key"
+    )
+    group_key_signer: Literal["gms-uri", "xcap-root"] = "gms-uri"
+    tls_ciphers: Line | None = Field(None, description="An OpenSSL cipher string, in place of the default")
+
+
+class Documents(Options):
+    """A lab's own files, served in place of those built from the PIXIT. Paths start at the device file."""
+
+    initial_configuration: str | None = None
+    ue_configuration: str | None = None
+    user_profile: str | None = None
+    service_configuration: str | None = None
+    group: str | None = None
+
+
+class VirtualPhone(Options):
+    """Makes the device the emulated phone with the reference client."""
+
+    transport: Literal["udp", "tcp", "tls"] = "tcp"
+    authorisation: Literal["publish", "register"] = "publish"
+    habits: tuple[str, ...] = Field((), description="Legal quirks of real clients, by name")
+
+
+class Device(Options):
+    format: Format = 1
+    name: Name
+    description: str = ""
+    release: int = Field(16, ge=13, le=30, description="Cases of a later 3GPP release are skipped")
+    not_applicable: tuple[str, ...] = Field((), description="Cases that do not apply to this device")
+    imei: Annotated[str, Field(pattern=r"^[0-9]{14,16}$")] | None = None
+    preamble: Literal["sip", "full"] = "sip"
+    sip: Sip = Sip()
+    usim: Usim = Usim()
+    login: Login = Login()
+    protection: Protection = Protection()
+    security: Security = Security()
+    documents: Documents = Documents()
+    subscribes_by_itself: bool = False
+    reset_time_and_location: Literal["modem", "mmi"] = "modem"
+    pixit: PixitOverrides = PixitOverrides()
+    modem: DriverSection | None = None
+    mmi: DriverSection
+    virtual: VirtualPhone | None = None
+
+    @model_validator(mode="after")
+    def _protection_needs_keys(self) -> Self:
+        if self.preamble == "sip" and (self.protection.confidentiality or self.protection.integrity):
+            raise ValueError("protection needs preamble: full, which hands out the keys")
+        return self

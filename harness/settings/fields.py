@@ -1,0 +1,84 @@
+"""Field types that the settings files share."""
+
+import re
+from typing import Annotated, Any
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    WithJsonSchema,
+)
+
+MAX_EXPIRES = 4294967295
+SETTINGS_FORMAT = 1
+
+
+def _known_format(version: int) -> int:
+    if version != SETTINGS_FORMAT:
+        raise ValueError(f"this mcxbench reads format {SETTINGS_FORMAT}; format {version} needs another one")
+    return version
+
+
+def _matching(pattern: str, expected: str) -> AfterValidator:
+    def validate(text: str) -> str:
+        if not re.fullmatch(pattern, text):
+            raise ValueError(f"must be {expected}")
+        return text
+
+    return AfterValidator(validate)
+
+
+def _from_hex(value: object) -> object:
+    if not isinstance(value, str):
+        return value
+    try:
+        return bytes.fromhex(value.removeprefix("0x"))
+    except ValueError:
+        raise ValueError("must be pairs of hex digits") from None
+
+
+def hex_key(octets: int) -> AfterValidator:
+    def validate(key: bytes) -> bytes:
+        if len(key) != octets:
+            raise ValueError(f"must be {octets * 2} hex digits, not {len(key) * 2}")
+        return key
+
+    return AfterValidator(validate)
+
+
+Format = Annotated[int, AfterValidator(_known_format)]
+Name = Annotated[str, _matching(r"\w[\w .+-]{0,63}", "up to 64 letters, digits, spaces and . + - _")]
+Line = Annotated[str, _matching(r"[^\x00-\x1f\x7f]+", "one line of text")]
+Secret = Annotated[Line, Field(repr=False)]
+Port = Annotated[int, Field(ge=0, le=65535)]
+Seconds = Annotated[float, Field(gt=0, le=86400)]
+Uri = Annotated[
+    str,
+    _matching(r"(?i:sips?|tel):[!#-;=?-\[\]_a-z~]+", "a sip:, sips: or tel: URI, such as sip:a@mcx.example"),
+]
+SipUri = Annotated[
+    str, _matching(r"(?i:sips?):[!#-;=?-\[\]_a-z~]+", "a sip: or sips: URI, such as sip:a@mcx.example")
+]
+HexBytes = Annotated[
+    bytes,
+    BeforeValidator(_from_hex),
+    PlainSerializer(bytes.hex, return_type=str),
+    WithJsonSchema({"type": "string"}),
+    Field(repr=False),
+]
+
+
+class DriverSection(BaseModel):
+    """`driver:` and that driver's options, which the loader checks against the driver's own model."""
+
+    model_config = ConfigDict(extra="allow", frozen=True, defer_build=True)
+
+    driver: str
+
+    @property
+    def raw_options(self) -> dict[str, Any]:
+        return dict(self.model_extra or {})

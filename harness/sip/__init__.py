@@ -1,0 +1,1 @@
+"""SIP framing, strict parsing, MIME, transactions and dialogs."""

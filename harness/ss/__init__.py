@@ -1,0 +1,1 @@
+"""The System Simulator: the network's side of SIP and HTTP."""

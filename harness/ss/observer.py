@@ -1,0 +1,31 @@
+"""How the SS's servers tell the rest of the harness what happened."""
+
+from typing import Literal, Protocol
+
+#: The milestones of the preamble (TS 36.579-1 clauses 5.3.2 and 5.4.2), in their usual order.
+Stage = Literal[
+    "SIP registration",
+    "sign-in",
+    "token",
+    "KMS initialisation",
+    "key provisioning",
+    "service authorisation",
+    "UE configuration",
+    "user profile",
+    "service configuration",
+    "group document",
+    "group key",
+]
+
+
+class Observer(Protocol):
+    def record(self, kind: str, /, **fields: object) -> int:
+        """Append to the journal, and return the record's number. A field `data` may hold bytes."""
+
+    def hide(self, secret: str) -> None:
+        """Mask this text in every later record."""
+
+    def reached(self, stage: Stage) -> None: ...
+
+    def refused(self, stage: Stage, reason: str) -> None:
+        """The UE tried and was turned away. The reason is shown if the preamble stalls."""

@@ -1,0 +1,1 @@
+"""The emulated bench, which sits behind the real drivers."""
