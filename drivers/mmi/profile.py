@@ -1,0 +1,101 @@
+"""What the Android and console profiles share: names, placeholders, and how a value is matched."""
+
+import difflib
+import re
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from typing import Annotated
+
+from pydantic import AfterValidator, BaseModel, Field, ValidationError
+from pydantic_core import InitErrorDetails
+
+from drivers.mmi.vocabulary import PLACEHOLDER, RUN_PLACEHOLDERS, placeholders
+
+Where = tuple[str | int, ...]
+
+Text = Annotated[str, Field(min_length=1)]
+Seconds = Annotated[float, Field(gt=0, le=600)]
+
+# What would make an identity a longer one. A full stop or a colon does so only in mid-identity.
+_NOT_AFTER = r"(?<![\w@%+~])(?<!\w[.-])"
+_NOT_BEFORE = r"(?![\w@%+~]|[.-]+\w|:\d+(?![\d:]))"
+
+
+def fill(template: str, values: Mapping[str, str], quote: Callable[[str], str] = str) -> str:
+    return PLACEHOLDER.sub(lambda found: quote(values[found[1]]), template)
+
+
+def whole(text: str) -> str:
+    """A regular expression for `text` that matches no part of a longer word or identity."""
+    start = _NOT_AFTER if re.match(r"\w", text) else ""
+    end = _NOT_BEFORE if re.search(r"\w\Z", text) else ""
+    return f"(?:{start}{re.escape(text)}{end})"
+
+
+def _regular_expression(template: str) -> str:
+    try:
+        re.compile(PLACEHOLDER.sub("x", template))
+    except re.error as error:
+        raise ValueError(f"not a regular expression: {error.msg}") from None
+    return template
+
+
+Regex = Annotated[Text, AfterValidator(_regular_expression)]
+
+
+def texts(value: object, where: Where = ()) -> Iterator[tuple[Where, str]]:
+    """Every piece of text in a section of a profile, with its path."""
+    if isinstance(value, str):
+        yield where, value
+    elif isinstance(value, BaseModel):
+        yield from texts(dict(value), where)
+    elif isinstance(value, dict | tuple):
+        for key, item in value.items() if isinstance(value, dict) else enumerate(value):
+            yield from texts(item, (*where, key))
+
+
+def _unknown(what: str, name: str, known: Collection[str]) -> str:
+    if nearest := difflib.get_close_matches(name, known, n=1):
+        return f"unknown {what} {name}; did you mean {nearest[0]}?"
+    return f"unknown {what} {name}; choose from {', '.join(sorted(known))}"
+
+
+def _stray(section: object, allowed: frozenset[str], where: Where = ()) -> Iterator[tuple[Where, str]]:
+    known = [f"{{{name}}}" for name in allowed | RUN_PLACEHOLDERS]
+    for path, text in texts(section, where):
+        for found in PLACEHOLDER.finditer(text):
+            if found[0] not in known:
+                yield path, _unknown("placeholder", found[0], known)
+
+
+def _refuse(problems: Iterable[tuple[Where, str]]) -> None:
+    """Raised in a validator, these keep their paths, so that the message can name the very line."""
+    details = [
+        InitErrorDetails(type="value_error", loc=where, input=None, ctx={"error": ValueError(problem)})
+        for where, problem in problems
+    ]
+    if details:
+        raise ValidationError.from_exception_data("profile", details)
+
+
+def _run_placeholders_only(section: object) -> object:
+    _refuse(_stray(section, frozenset()))
+    return section
+
+
+RUN_PLACEHOLDERS_ONLY = AfterValidator(_run_placeholders_only)
+
+
+def named_from(vocabulary: Collection[str], what: str) -> AfterValidator:
+    """Holds the keys of a section to the vocabulary, and each entry to its own placeholders."""
+
+    def check(section: dict[str, object]) -> dict[str, object]:
+        problems: list[tuple[Where, str]] = []
+        for name, entry in section.items():
+            if name in vocabulary:
+                problems += _stray(entry, placeholders(name), (name,))
+            else:
+                problems.append(((name,), _unknown(what, name, vocabulary)))
+        _refuse(problems)
+        return section
+
+    return AfterValidator(check)
