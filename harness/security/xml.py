@@ -1,0 +1,69 @@
+"""The one XML parser for bytes from outside. It never resolves an entity or an external reference."""
+
+import codecs
+
+from lxml import etree
+
+Element = etree._Element
+
+MAX_XML_DEPTH = 64
+
+_BOMS = (codecs.BOM_UTF8, codecs.BOM_UTF16_BE, codecs.BOM_UTF16_LE, codecs.BOM_UTF32_BE)
+_TOO_DEEP = f"XML is nested deeper than the limit of {MAX_XML_DEPTH} elements"
+_ENTITIES = "XML has a DOCTYPE with entity declarations, which are never resolved"
+
+
+class XmlError(ValueError):
+    """The bytes are not XML that we accept. The text names the cause."""
+
+
+def parse_xml(data: bytes, charset: str | None = None) -> Element:
+    """The root element, without comments and processing instructions.
+
+    A byte order mark outranks `charset`, the Content-Type's parameter, which outranks the XML
+    declaration (RFC 7303 3.2).
+    """
+    if not data.strip():
+        raise XmlError("XML body is empty")
+    try:
+        root = etree.fromstring(data, _parser(None if data.startswith(_BOMS) else charset or None))
+    except etree.XMLSyntaxError as error:
+        if b"<!ENTITY" in data.replace(b"\0", b""):
+            raise XmlError(_ENTITIES) from None
+        if "Excessive depth" in error.msg:
+            raise XmlError(_TOO_DEEP) from None
+        raise XmlError(f"XML is not well-formed: {' '.join(error.msg.split())}") from None
+    if (dtd := root.getroottree().docinfo.internalDTD) is not None:
+        if dtd.entities():
+            raise XmlError(_ENTITIES)
+        for reference in root.iter(etree.Entity):
+            raise XmlError(f"XML refers to the external entity {reference.text}, which is never resolved")
+    level = [root]
+    for _ in range(MAX_XML_DEPTH):
+        if not (level := [child for element in level for child in element]):
+            return root
+    raise XmlError(_TOO_DEEP)
+
+
+def local_name(element: Element) -> str:
+    return str(element.tag).rpartition("}")[2]
+
+
+def serialise(root: Element) -> bytes:
+    return etree.tostring(root, xml_declaration=True, encoding="UTF-8")
+
+
+def _parser(charset: str | None) -> etree.XMLParser:
+    """A parser serves one thread at a time, and a new one is cheap."""
+    try:
+        return etree.XMLParser(
+            encoding=charset,
+            resolve_entities=False,
+            load_dtd=False,
+            no_network=True,
+            collect_ids=False,
+            remove_comments=True,
+            remove_pis=True,
+        )
+    except (LookupError, ValueError):
+        raise XmlError(f"XML has the unknown charset {charset!r}") from None
