@@ -1,6 +1,7 @@
 """The one XML parser for bytes from outside. It never resolves an entity or an external reference."""
 
 import codecs
+from collections.abc import Sequence
 
 from lxml import etree
 
@@ -51,6 +52,17 @@ def local_name(element: Element) -> str:
 
 def serialise(root: Element) -> bytes:
     return etree.tostring(root, xml_declaration=True, encoding="UTF-8")
+
+
+def splice(parent: Element, child: Element, text: str = "", elements: Sequence[Element] = ()) -> None:
+    """Put text and elements in the child's place. lxml alone would drop the text that follows it."""
+    place, tail = parent.index(child), child.tail or ""
+    parent[place : place + 1] = elements
+    for end, addition in ((place, text), (place + len(elements), tail)):
+        if end:
+            parent[end - 1].tail = (parent[end - 1].tail or "") + addition
+        else:
+            parent.text = (parent.text or "") + addition
 
 
 def _parser(charset: str | None) -> etree.XMLParser:
