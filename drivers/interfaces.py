@@ -114,6 +114,9 @@ class Cell(Driver[OptionsT]):
 class Gnss(Driver[OptionsT]):
     """Plays a `Route`. A test calls `start`, then `await_leg`, `begin_leg` and `finish_leg` for each leg."""
 
+    #: Whether the UE's own receiver gets a signal, and so needs time to fix its position.
+    over_the_air: ClassVar[bool] = True
+
     @classmethod
     def substitutions(cls, options: OptionsT) -> list[str]:
         return []

@@ -1,0 +1,93 @@
+"""No GNSS signal: Android's test location provider (Android 12 and later) gives apps the position."""
+
+import math
+import time
+from collections.abc import Sequence
+from typing import Protocol, runtime_checkable
+
+from pydantic import Field
+
+from drivers.base import Context, Options
+from drivers.errors import Refused, Unsupported
+from drivers.gnss.player import Player
+from drivers.gnss.route import Journey, Point, Route
+
+_PROVIDERS = ("cmd", "location", "providers")
+#: 2000 is the user id of the adb shell.
+_PERMISSION = ("appops", "set", "2000", "android:mock_location")
+#: Apps distrust a stale fix, so a hold is repeated.
+_REPEAT_S = 1.0
+
+
+class AndroidMockOptions(Options):
+    accuracy: float = Field(3, ge=0.1, le=1000, description="The accuracy that each fix claims, in metres")
+
+
+@runtime_checkable
+class _Phone(Protocol):
+    def shell(self, args: Sequence[str]) -> str: ...
+
+
+class AndroidMock(Player[AndroidMockOptions]):
+    options_model = AndroidMockOptions
+    device = "Android mock location"
+    over_the_air = False
+
+    def __init__(self, options: AndroidMockOptions, context: Context) -> None:
+        super().__init__(options, context)
+        self._installed = False
+        self._sent: Point | None = None
+        self._repeat_at = -math.inf
+
+    @classmethod
+    def substitutions(cls, options: AndroidMockOptions) -> list[str]:
+        return ["The position is an Android mock location, in place of a GNSS signal (TS 36.508 clause 4.11)"]
+
+    @property
+    def _phone(self) -> _Phone:
+        phone = self.context.peers.get("mmi")
+        if not isinstance(phone, _Phone):
+            remedy = "Use a device whose MMI driver is android, or another GNSS driver"
+            raise Unsupported(self.device, "needs an adb shell on the device", remedy, setting="driver")
+        return phone
+
+    def open(self) -> None:
+        """The MMI driver owns the link."""
+
+    def start(self, route: Route) -> None:
+        self._halt()
+        self._run(*_PERMISSION, "allow")
+        self._installed = True
+        self._run(*_PROVIDERS, "add-test-provider", "gps")
+        self._run(*_PROVIDERS, "set-test-provider-enabled", "gps", "true")
+        self._sent = None
+        self._play(Journey(route), self.context.clock.time_scale)
+
+    def check(self) -> None:
+        self._repeat_at = -math.inf  # The phone refuses a fix once the provider is gone.
+        super().check()
+
+    def make_safe(self) -> None:
+        self._halt()
+        if self._installed:
+            # Removal needs the permission, which someone may have withdrawn meanwhile.
+            self._run(*_PERMISSION, "allow")
+            self._run(*_PROVIDERS, "remove-test-provider", "gps")
+            self._run(*_PERMISSION, "default")
+            self._installed = False
+
+    def _update(self) -> None:
+        point = self.position()
+        if point != self._sent or time.monotonic() >= self._repeat_at:
+            self._run(
+                *(*_PROVIDERS, "set-test-provider-location", "gps"),
+                *("--location", f"{point.latitude:.7f},{point.longitude:.7f}"),
+                *("--accuracy", f"{self.options.accuracy:g}"),
+            )
+            self._sent, self._repeat_at = point, time.monotonic() + _REPEAT_S
+
+    def _run(self, *args: str) -> None:
+        """These commands print nothing unless they fail."""
+        if complaint := " ".join(self._phone.shell(args).split()):
+            remedy = "It needs Android 12 or later, and no other mock location app"
+            raise Refused(self.device, f"refused {' '.join(args)}: {complaint[:200]}", remedy)
