@@ -5,14 +5,28 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from drivers.base import Options
-from harness.settings.fields import MAX_EXPIRES, DriverSection, Format, HexBytes, Line, Name, Secret, hex_key
+from harness.settings.fields import MAX_EXPIRES, DriverSection, Format, HexBytes, Line, Name, hex_key
 from harness.settings.pixit import PixitOverrides
+
+
+#: The stages of the full preamble that a UE may leave out, since it already holds what they bring.
+OptionalStage = Literal[
+    "sign-in",
+    "token",
+    "KMS initialisation",
+    "key provisioning",
+    "UE configuration",
+    "user profile",
+    "service configuration",
+    "group document",
+    "group key",
+]
 
 
 class Sip(Options):
     auth: Literal["none", "digest", "aka"] = "none"
     username: Line | None = Field(None, description="The private user identity. AKA accepts any if unset")
-    password: Secret | None = None
+    password: Line | None = Field(None, repr=False)
     granted_expires: int = Field(
         MAX_EXPIRES, ge=1, le=MAX_EXPIRES, description="The most that the SS grants a SUBSCRIBE or PUBLISH"
     )
@@ -29,8 +43,8 @@ class Usim(Options):
 
     imsi: Annotated[str, Field(pattern=r"^[0-9]{14,15}$")] = "001010123456789"
     algorithm: Literal["xor", "milenage"] = "xor"
-    k: Annotated[HexBytes, hex_key(16)] = bytes(range(16))
-    opc: Annotated[HexBytes, hex_key(16)] | None = None
+    k: Annotated[HexBytes, hex_key(16)] = Field(bytes(range(16)), repr=False)
+    opc: Annotated[HexBytes, hex_key(16)] | None = Field(None, repr=False)
     amf: Annotated[HexBytes, hex_key(2)] = b"\x80\x00"
     res_length: int = Field(16, ge=4, le=16, description="Octets of RES with XOR. Milenage always gives 8")
 
@@ -45,7 +59,7 @@ class Login(Options):
     """What the user types into the identity server's form."""
 
     username: Line = "user-a"
-    password: Secret = "bench-login-1"
+    password: Line = Field("bench-login-1", repr=False)
 
 
 class Protection(Options):
@@ -96,6 +110,7 @@ class Device(Options):
     not_applicable: tuple[str, ...] = Field((), description="Cases that do not apply to this device")
     imei: Annotated[str, Field(pattern=r"^[0-9]{14,16}$")] | None = None
     preamble: Literal["sip", "full"] = "sip"
+    preloaded: tuple[OptionalStage, ...] = Field((), description="Stages that the preamble does not wait for")
     sip: Sip = Sip()
     usim: Usim = Usim()
     login: Login = Login()

@@ -1,7 +1,7 @@
 """Field types that the settings files share."""
 
 import re
-from typing import Annotated, Any
+from typing import Annotated
 
 from pydantic import (
     AfterValidator,
@@ -53,7 +53,6 @@ def hex_key(octets: int) -> AfterValidator:
 Format = Annotated[int, AfterValidator(_known_format)]
 Name = Annotated[str, _matching(r"\w[\w .+-]{0,63}", "up to 64 letters, digits, spaces and . + - _")]
 Line = Annotated[str, _matching(r"[^\x00-\x1f\x7f]+", "one line of text")]
-Secret = Annotated[Line, Field(repr=False)]
 Port = Annotated[int, Field(ge=0, le=65535)]
 Seconds = Annotated[float, Field(gt=0, le=86400)]
 Uri = Annotated[
@@ -68,7 +67,6 @@ HexBytes = Annotated[
     BeforeValidator(_from_hex),
     PlainSerializer(bytes.hex, return_type=str),
     WithJsonSchema({"type": "string"}),
-    Field(repr=False),
 ]
 
 
@@ -78,7 +76,3 @@ class DriverSection(BaseModel):
     model_config = ConfigDict(extra="allow", frozen=True, defer_build=True)
 
     driver: str
-
-    @property
-    def raw_options(self) -> dict[str, Any]:
-        return dict(self.model_extra or {})

@@ -40,6 +40,10 @@ class Timeouts(Options):
         le=86400,
         description="Given to the UE to fix its position. Unset: 60 over the air, else 2",
     )
+    quiet: float = Field(
+        0.5, ge=0, le=60, description="Without a message, before the preamble counts as over"
+    )
+    hesitate: Seconds = Field(2, description="Before the user accepts a request, to catch a UE that does not wait")
     busy: float = Field(0, ge=0, le=86400, description="For another run to free the station or the device")
 
 

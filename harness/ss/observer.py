@@ -2,20 +2,10 @@
 
 from typing import Literal, Protocol
 
-#: The milestones of the preamble (TS 36.579-1 clauses 5.3.2 and 5.4.2), in their usual order.
-Stage = Literal[
-    "SIP registration",
-    "sign-in",
-    "token",
-    "KMS initialisation",
-    "key provisioning",
-    "service authorisation",
-    "UE configuration",
-    "user profile",
-    "service configuration",
-    "group document",
-    "group key",
-]
+from harness.settings.device import OptionalStage
+
+#: The milestones of the preamble (TS 36.579-1 clauses 5.3.2 and 5.4.2).
+Stage = Literal["SIP registration", "service authorisation"] | OptionalStage
 
 
 class Observer(Protocol):

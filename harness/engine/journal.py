@@ -1,0 +1,156 @@
+"""The journal: everything that happens in a run, a JSON line each, on disk as it happens."""
+
+import base64
+import json
+import os
+import threading
+import time
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote, quote_plus
+
+FORMAT = 1
+FILE_NAME = "journal.jsonl"
+
+Record = dict[str, Any]
+
+# Masking a shorter secret everywhere would destroy the evidence. Drivers mask those where they type them.
+_SHORTEST_SECRET = 4
+# Only free text is masked, so that a password such as "pass" cannot alter a verdict.
+_FREE_TEXT = frozenset({"text", "reason", "summary", "note", "findings", "parts"})
+_encode = json.JSONEncoder(separators=(",", ":")).encode
+
+
+class JournalError(Exception):
+    """The journal cannot be read or written."""
+
+
+class Journal:
+    """Thread-safe. A failed write never raises into the writer: see `failure`."""
+
+    def __init__(self, folder: Path, secrets: Iterable[str] = (), *, earlier: Iterable[Record] = ()) -> None:
+        """To go on after `earlier` records, which `read_journal` gave; a torn last line is cut off."""
+        self.folder = folder
+        self.path = folder / FILE_NAME
+        #: Called with each record, in order, under the journal's lock: a listener must be quick.
+        self.listeners: list[Callable[[Record], None]] = []
+        #: Set by the first write that fails, as on a full disk. The run must then stop.
+        self.failure: JournalError | None = None
+        #: The case and step that new records belong to.
+        self.place: dict[str, object] = {}
+        self._secrets: list[str] = []
+        self._lock = threading.RLock()
+        self._number: int = max((record["n"] for record in earlier), default=0)
+        try:
+            self._file = self.path.open("r+b" if self._number else "xb", buffering=0)
+            if self._number:
+                whole = self._file.read().rfind(b"\n") + 1
+                self._file.truncate(whole)
+                self._file.seek(whole)
+        except OSError as error:
+            raise self._write_error(error) from None
+        for secret in secrets:
+            self.hide(secret)
+
+    def hide(self, secret: str) -> None:
+        if len(secret) >= _SHORTEST_SECRET:
+            forms = {secret, quote(secret, safe=""), quote_plus(secret), *self._secrets}
+            self._secrets = sorted(forms, key=len, reverse=True)
+
+    def mask(self, value: Any) -> Any:
+        """Stars of the same length, so that a Content-Length in the evidence stays right."""
+        if isinstance(value, str):
+            for secret in self._secrets:
+                if secret in value:
+                    value = value.replace(secret, "*" * len(secret.encode()))
+        elif isinstance(value, bytes):
+            for secret in self._secrets:
+                value = value.replace(secret.encode(), b"*" * len(secret.encode()))
+        elif isinstance(value, list):
+            return [self.mask(item) for item in value]
+        elif isinstance(value, dict):
+            return {
+                key: item if key in ("check", "result") else self.mask(item) for key, item in value.items()
+            }
+        return value
+
+    def record(self, kind: str, /, **fields: object) -> int:
+        """Returns the record's number. Bytes in `data` are stored as `text` if UTF-8, else as `base64`."""
+        data = fields.pop("data", None)
+        if isinstance(data, bytes):
+            try:
+                fields["text"] = data.decode()
+            except UnicodeDecodeError:
+                fields["base64"] = base64.b64encode(self.mask(data)).decode()
+        for key in _FREE_TEXT.intersection(fields):
+            fields[key] = self.mask(fields[key])
+        with self._lock:
+            self._number += 1
+            number = self._number
+            record = {"n": number, "time": round(time.time(), 6), "kind": kind, **self.place, **fields}
+            self._write((_encode(record) + "\n").encode())
+            for listener in self.listeners:
+                listener(record)
+            return number
+
+    def attach(self, name: str, content: bytes) -> None:
+        """Keep a screenshot or the like in the journal itself, which is then all that a report needs."""
+        self.record("attachment", name=name, data=content)
+
+    def sync(self) -> None:
+        """Make what is written survive a power cut."""
+        try:
+            os.fsync(self._file.fileno())
+        except OSError as error:
+            self.failure = self.failure or self._write_error(error)
+
+    def close(self) -> None:
+        with self._lock:
+            self._file.close()
+
+    def _write(self, line: bytes) -> None:
+        if self.failure or self._file.closed:
+            return
+        try:
+            while line:
+                line = line[self._file.write(line) :]
+        except OSError as error:
+            self.failure = self._write_error(error)
+
+    def _write_error(self, error: OSError) -> JournalError:
+        return JournalError(f"cannot write {self.path}: {error.strerror}")
+
+
+def read_journal(folder: Path) -> list[Record]:
+    """All whole records. A last line without its line end was torn by a crash, and is left out."""
+    path = folder / FILE_NAME
+    try:
+        *lines, _torn = path.read_bytes().split(b"\n")
+    except FileNotFoundError:
+        raise JournalError(f"{folder} is not a run's folder: it has no {FILE_NAME}") from None
+    except OSError as error:
+        raise JournalError(f"cannot read {path}: {error.strerror}") from None
+    records = [_parse(line, path, number) for number, line in enumerate(lines, 1) if line.strip()]
+    if not records or records[0]["kind"] != "run":
+        raise JournalError(f"{path} holds no run: it was stopped before it began")
+    if records[0].get("format") != FORMAT:
+        raise JournalError(
+            f"{path} has format {records[0].get('format')}; this mcxbench reads format {FORMAT}"
+        )
+    return records
+
+
+def _parse(line: bytes, path: Path, number: int) -> Record:
+    try:
+        record = json.loads(line)
+    except (ValueError, RecursionError):
+        record = None
+    if not isinstance(record, dict) or not {"n", "time", "kind"} <= record.keys():
+        raise JournalError(f"{path}, line {number}: the record is damaged")
+    return record
+
+
+def payload(record: Record) -> bytes:
+    """The bytes of a `sip`, `http` or `attachment` record."""
+    return base64.b64decode(record["base64"]) if "base64" in record else str(record.get("text", "")).encode()

@@ -1,0 +1,93 @@
+"""Finds settings files, and reads them however they were saved."""
+
+import codecs
+import re
+from pathlib import Path
+
+from harness.settings.errors import SettingsError, suggest
+
+FOLDERS = {
+    "plan": "testplans",
+    "station": "stations",
+    "device": "config/devices",
+    "pixit": "config",
+    "scenarios": "config",
+}
+MAX_FILE_BYTES = 1 << 20
+
+_SUFFIXES = (".yaml", ".yml")
+# UTF-32 first: its little-endian mark begins with that of UTF-16.
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+def shipped_folder() -> Path:
+    """Inside the package in a wheel; the top of a checkout."""
+    package = Path(__file__).resolve().parents[1]
+    return package / "shipped" if (package / "shipped").is_dir() else package.parent
+
+
+def available(kind: str) -> dict[str, Path]:
+    """The files of a kind by name. The working folder's copy hides the shipped one."""
+    found: dict[str, Path] = {}
+    for root in (shipped_folder(), Path()):
+        paths = sorted((root / FOLDERS[kind]).glob("*.y*ml"), reverse=True)
+        found |= {path.stem: path for path in paths if path.suffix in _SUFFIXES}
+    return dict(sorted(found.items()))
+
+
+def locate(kind: str, name: str) -> Path:
+    """A path is taken as it is; anything else is a name."""
+    if "/" in name or "\\" in name or name.lower().endswith(_SUFFIXES):
+        return Path(name)
+    known = available(kind)
+    if name in known:
+        return known[name]
+    if name and Path(name).is_file():
+        return Path(name)
+    raise SettingsError(f"there is no {kind} '{name}' in {FOLDERS[kind]}/. {suggest(name, known)}")
+
+
+def read_bytes(path: Path) -> bytes:
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_FILE_BYTES + 1)
+    except FileNotFoundError:
+        near = sorted(sibling.name for sibling in path.parent.glob(f"*{path.suffix}"))
+        raise SettingsError(
+            f"{path}: no such file. {suggest(path.name, near) if near else ''}".strip()
+        ) from None
+    except OSError as error:
+        raise SettingsError(f"{path}: cannot be read: {error.strerror}") from None
+    if len(data) > MAX_FILE_BYTES:
+        raise SettingsError(f"{path}: is larger than {MAX_FILE_BYTES >> 20} MiB, so it is no settings file")
+    return data
+
+
+def read_text(path: Path) -> str:
+    data = read_bytes(path)
+    encoding = _encoding(data)
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise SettingsError(f"{path}, line {line}: is not {encoding} text. Save the file as UTF-8") from None
+    return re.sub(r"\r+\n?", lambda end: "\n" if "\n" in end[0] else "\n" * len(end[0]), text).rstrip("\x1a")
+
+
+def _encoding(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    if 0 in data[:2]:
+        return "utf-16-be" if data[0] == 0 else "utf-16-le"
+    try:
+        data.decode("utf-8")
+    except UnicodeDecodeError:
+        return "windows-1252"
+    return "utf-8"

@@ -1,0 +1,226 @@
+"""Loads and checks a run's settings in full, before any instrument is touched."""
+
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from ipaddress import ip_address
+from itertools import combinations
+from typing import TypeVar
+
+from drivers.registry import driver_names, find_driver
+from harness.settings.bundle import DriverChoice, Settings
+from harness.settings.device import Device
+from harness.settings.document import Document
+from harness.settings.errors import SettingsError, suggest
+from harness.settings.files import locate, read_bytes
+from harness.settings.pixit import Pixit
+from harness.settings.plan import Plan
+from harness.settings.scenarios import Scenario, Scenarios
+from harness.settings.station import Station
+from harness.settings.validation import validate
+
+#: A name, a path, or a file's text that was stored elsewhere.
+Source = str | Document
+NamedT = TypeVar("NamedT", Plan, Station, Device)
+
+
+def load_settings(
+    plan: Source = "all",
+    station: Source = "virtual",
+    device: Source = "virtual-phone",
+    pixit: Source = "pixit",
+    scenarios: Source = "gnss-scenarios",
+    *,
+    known_cases: Collection[str],
+    cases: Sequence[str] = (),
+) -> Settings:
+    """Raises `SettingsError` with the problems of every file. `cases` replaces the plan's list."""
+    files: dict[str, Document] = {}
+    problems: list[str] = []
+    with _noting(problems):
+        files["plan"] = read("plan", plan)
+        plan_model = load_plan(files["plan"], known_cases, cases)
+    with _noting(problems):
+        files["station"] = read("station", station)
+        station_model, instruments = load_station(files["station"])
+    with _noting(problems):
+        files["device"] = read("device", device)
+        device_model, handset = load_device(files["device"], known_cases)
+        documents = _lab_documents(files["device"], device_model)
+    with _noting(problems):
+        files["pixit"] = read("pixit", pixit)
+        pixit_model = validate(files["pixit"], Pixit, files["pixit"].data)
+    with _noting(problems):
+        files["scenarios"] = read("scenarios", scenarios)
+        scenario = load_scenario(files["scenarios"])
+    _raise_any(problems)
+
+    pixit_model = pixit_model.model_copy(update=device_model.pixit.model_dump(exclude_none=True))
+    settings = Settings(
+        plan_model,
+        station_model,
+        device_model,
+        pixit_model,
+        scenario,
+        documents,
+        handset | instruments,
+        files,
+    )
+    _raise_any([*_shared_identities(settings), *_misfits(settings)])
+    return settings
+
+
+def read(kind: str, source: Source) -> Document:
+    return source if isinstance(source, Document) else Document.read(locate(kind, source))
+
+
+def load_plan(document: Document, known_cases: Collection[str], cases: Sequence[str] = ()) -> Plan:
+    plan = _named(document, Plan)
+    if cases:
+        _raise_any([_unknown_case("--case", case, known_cases) for case in cases if case not in known_cases])
+        return plan.model_copy(update={"cases": tuple(dict.fromkeys(cases))})
+    problems = _unknown_cases(document, "cases", plan.cases, known_cases)
+    problems += [
+        f"{document.where('cases', index)}: case {case} is listed twice. Use --repeat to run it again"
+        for index, case in enumerate(plan.cases)
+        if case in plan.cases[:index]
+    ]
+    _raise_any(problems)
+    return plan
+
+
+def load_station(document: Document) -> tuple[Station, dict[str, DriverChoice]]:
+    station, drivers = _with_drivers(document, Station, ("cell", "gnss"))
+    if station.virtual and not ip_address(station.ss.host).is_loopback:
+        raise SettingsError(f"{document.where('ss', 'host')}: a virtual station listens on loopback only")
+    return station, drivers
+
+
+def load_device(document: Document, known_cases: Collection[str]) -> tuple[Device, dict[str, DriverChoice]]:
+    device, drivers = _with_drivers(document, Device, ("modem", "mmi"))
+    _raise_any(_unknown_cases(document, "not_applicable", device.not_applicable, known_cases))
+    return device, drivers
+
+
+def load_scenario(source: Source = "gnss-scenarios") -> Scenario:
+    document = read("scenarios", source)
+    return validate(document, Scenarios, document.data).scenarios.four
+
+
+@contextmanager
+def _noting(problems: list[str]) -> Iterator[None]:
+    try:
+        yield
+    except SettingsError as error:
+        problems += error.problems
+
+
+def _raise_any(problems: Sequence[str]) -> None:
+    if problems:
+        raise SettingsError(*problems)
+
+
+def _named(document: Document, model: type[NamedT]) -> NamedT:
+    return validate(document, model, {"name": document.path.stem} | document.data)
+
+
+def _with_drivers(
+    document: Document, model: type[NamedT], roles: Sequence[str]
+) -> tuple[NamedT, dict[str, DriverChoice]]:
+    problems: list[str] = []
+    drivers = {}
+    with _noting(problems):
+        loaded = _named(document, model)
+    for role in roles:
+        section = document.data.get(role)
+        if isinstance(section, dict) and isinstance(section.get("driver"), str):
+            with _noting(problems):
+                if choice := _choose_driver(document, role):
+                    drivers[role] = choice
+    _raise_any(problems)
+    return loaded, drivers
+
+
+def _choose_driver(document: Document, role: str) -> DriverChoice | None:
+    options = dict(document.data[role])
+    name = options.pop("driver")
+    optional = [] if role == "mmi" else ["none"]
+    if name in optional:
+        _raise_any(
+            [
+                f"{document.where(role, key)}: unknown key '{role}.{key}': no driver reads it"
+                for key in options
+            ]
+        )
+        return None
+    where = document.where(role, "driver")
+    try:
+        driver = find_driver(role, name)
+    except ImportError as error:
+        raise SettingsError(f"{where}: {role} driver '{name}': {error}") from None
+    if driver is None:
+        raise SettingsError(
+            f"{where}: no {role} driver '{name}'. {suggest(name, driver_names(role) + optional)}"
+        )
+    return DriverChoice(
+        role, name, driver, validate(document, driver.options_model, options, (role,)), document
+    )
+
+
+def _unknown_case(where: str, case: str, known: Collection[str]) -> str:
+    return f"{where}: there is no test case '{case}'. {suggest(case, known)}"
+
+
+def _unknown_cases(document: Document, key: str, cases: Sequence[str], known: Collection[str]) -> list[str]:
+    return [
+        _unknown_case(document.where(key, index), case, known)
+        for index, case in enumerate(cases)
+        if case not in known
+    ]
+
+
+def _lab_documents(document: Document, device: Device) -> dict[str, bytes]:
+    documents = {}
+    for key, name in device.documents.model_dump(exclude_none=True).items():
+        try:
+            documents[key] = read_bytes(document.path.parent / name)
+        except SettingsError as error:
+            raise SettingsError(f"{document.where('documents', key)}: {error}") from None
+    return documents
+
+
+def _shared_identities(settings: Settings) -> Iterator[str]:
+    """Checks tell users and groups apart by their URIs, so two that are the same could hide a wrong one."""
+    names = ("user_a", "user_b", "user_c", "group_a", "group_b", "group_d", "alias")
+    for pair in combinations(names, 2):
+        if len({getattr(settings.pixit, name).lower() for name in pair}) == 1:
+            first, second = (str(Pixit.model_fields[name].alias) for name in pair)
+            overridden = [
+                key for key in (second, first) if key in (settings.files["device"].data.get("pixit") or {})
+            ]
+            where = (
+                settings.files["device"].where("pixit", overridden[0])
+                if overridden
+                else settings.files["pixit"].where(second)
+            )
+            yield f"{where}: {first} and {second} must differ"
+
+
+def _misfits(settings: Settings) -> Iterator[str]:
+    station, device, drivers = settings.station, settings.device, settings.drivers
+    where = settings.files["station"].where
+    on_air = [role for role in ("cell", "gnss") if role in drivers and drivers[role].name not in _THROUGH_MMI]
+    if on_air and station.virtual and not device.virtual:
+        yield (
+            f"{where('virtual')}: the emulated instruments of station '{station.name}' cannot reach the device "
+            f"'{device.name}'. Choose a station with --station, such as ip-only"
+        )
+    if on_air and device.virtual and not station.virtual:
+        yield (
+            f"{where(on_air[0])}: the instruments of station '{station.name}' cannot reach the emulated phone "
+            f"'{device.name}'. Choose a device with --device"
+        )
+    if station.gnss.driver == "android-mock" and device.mmi.driver != "android":
+        yield f"{where('gnss')}: android-mock needs a device with the android MMI driver, which '{device.name}' is not"
+
+
+_THROUGH_MMI = ("mmi", "android-mock")
