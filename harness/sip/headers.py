@@ -1,0 +1,160 @@
+"""The structure of header values, once they are unfolded (RFC 3261 25.1)."""
+
+import re
+from dataclasses import dataclass
+
+from harness.sip.errors import violation
+from harness.sip.uri import check_uri, parse_host, parse_port
+
+Params = dict[str, str | None]
+
+# No two branches of a pattern start alike and runs are possessive, so matching takes linear time.
+TOKEN = r"[A-Za-z0-9\-.!%*_+`'~]++"
+SWS = r"[ \t]*+"
+QUOTED = r'"(?:[^"\\\x00-\x08\x0a-\x1f\x7f]++|\\[\x00-\x09\x0b\x0c\x0e-\x7f])*"'
+_IPV6_REFERENCE = r"\[[0-9A-Fa-f:.]++\]"
+
+COMPACT_NAMES = {
+    "a": "accept-contact",
+    "b": "referred-by",
+    "c": "content-type",
+    "d": "request-disposition",
+    "e": "content-encoding",
+    "f": "from",
+    "i": "call-id",
+    "j": "reject-contact",
+    "k": "supported",
+    "l": "content-length",
+    "m": "contact",
+    "n": "identity-info",
+    "o": "event",
+    "r": "refer-to",
+    "s": "subject",
+    "t": "to",
+    "u": "allow-events",
+    "v": "via",
+    "x": "session-expires",
+    "y": "identity",
+}
+
+
+def param_pattern(value: str, name: str = TOKEN) -> re.Pattern[str]:
+    return re.compile(rf"{SWS};{SWS}({name})(?:{SWS}={SWS}({value}|{QUOTED}))?{SWS}")
+
+
+_PARAM = param_pattern(f"{TOKEN}|{_IPV6_REFERENCE}")
+# Only `received` holds an IPv6 address without brackets.
+_VIA_PARAM = param_pattern(rf"[0-9A-Fa-f]*+:[0-9A-Fa-f:.]++|{TOKEN}|{_IPV6_REFERENCE}")
+_QUOTED_PAIR = re.compile(r"\\(.)", re.DOTALL)
+_ELEMENT = re.compile(r'(?:^|,)((?:[^,"<]++|"(?:[^"\\]++|\\.)*"?|<[^>]*+>?)*)', re.DOTALL)
+_NAME_ADDR = re.compile(rf"({QUOTED}|(?:{TOKEN}{SWS})*){SWS}<([^<>]*+)>")
+_ADDR_SPEC = re.compile(r'[^ \t;<>"]++(?=[ \t]*+(?:;|\Z))')
+_VIA = re.compile(
+    rf"({TOKEN}){SWS}/{SWS}({TOKEN}){SWS}/{SWS}({TOKEN})[ \t]++"
+    rf"({_IPV6_REFERENCE}|[^ \t:;]++)(?:{SWS}:{SWS}([0-9]++))?"
+)
+_SCHEME = re.compile(rf"({TOKEN})[ \t]++(.+)", re.DOTALL)
+_AUTH_PARAM = re.compile(rf"({TOKEN}){SWS}={SWS}({TOKEN}|{QUOTED})")
+
+
+@dataclass(frozen=True, slots=True)
+class NameAddr:
+    display: str
+    uri: str
+    params: Params
+
+    @property
+    def tag(self) -> str | None:
+        return self.params.get("tag")
+
+
+@dataclass(slots=True)
+class Via:
+    protocol: str  # name and version, in upper case
+    transport: str
+    host: str
+    port: int | None
+    params: Params
+
+    @property
+    def branch(self) -> str:
+        """In lower case, since tokens compare without it (RFC 3261 7.3.1); empty if there is none."""
+        return (self.params.get("branch") or "").lower()
+
+
+def long_name(name: str) -> str:
+    """The lower-case long form, under which a header is filed."""
+    name = name.lower()
+    return COMPACT_NAMES.get(name, name)
+
+
+def split_commas(text: str) -> list[str]:
+    """The elements of a list, empty ones too. A comma within quotes or angle brackets is text."""
+    if "," not in text:
+        return [text]
+    return [element.strip(" \t") for element in _ELEMENT.findall(" " + text)]
+
+
+def unquote(text: str) -> str:
+    if not text.startswith('"'):
+        return text
+    return _QUOTED_PAIR.sub(r"\1", text[1:-1]) if "\\" in text else text[1:-1]
+
+
+def parse_params(text: str, position: int, pattern: re.Pattern[str] = _PARAM) -> Params:
+    """The parameters from `position` to the end of `text`."""
+    params: Params = {}
+    while position < len(text):
+        if not (match := pattern.match(text, position)):
+            raise violation("not a ;name=value parameter", text[position:])
+        name, value = match[1].lower(), match[2]
+        if name in params:
+            raise violation(f"parameter {name[:40]} is repeated", text, "RFC 3261 7.3.1")
+        params[name] = value and unquote(value)
+        position = match.end()
+    return params
+
+
+def split_params(text: str) -> tuple[str, Params]:
+    """A value such as Event's and its parameters. The value keeps its case and loses its white space."""
+    value = text.partition(";")[0]
+    if "/" in value:
+        return "/".join(half.strip(" \t") for half in value.split("/")), parse_params(text, len(value))
+    return value.strip(" \t"), parse_params(text, len(value))
+
+
+def parse_name_addr(text: str) -> NameAddr:
+    """An address with or without angle brackets. Without them, its parameters are the header's."""
+    text = text.strip(" \t")
+    if match := _NAME_ADDR.match(text):
+        display, uri = unquote(match[1].rstrip(" \t")), match[2]
+    elif match := _ADDR_SPEC.match(text):
+        display, uri = "", match[0]
+        if "?" in uri or "," in uri:
+            raise violation("a URI with a comma or a question mark needs <>", text, "RFC 3261 20.10")
+    else:
+        raise violation('not an address such as "Name" <URI>', text)
+    check_uri(uri)
+    return NameAddr(display, uri, parse_params(text, match.end()))
+
+
+def parse_via(text: str) -> Via:
+    if not (match := _VIA.match(text)):
+        raise violation("not SIP/2.0/transport and a host", text)
+    name, version, transport, host, port = match.groups()
+    params = parse_params(text, match.end(), _VIA_PARAM)
+    return Via(f"{name}/{version}".upper(), transport.upper(), parse_host(host), parse_port(port), params)
+
+
+def parse_credentials(text: str) -> tuple[str, dict[str, str]]:
+    """The scheme and the parameters of an Authorization header."""
+    if not (match := _SCHEME.fullmatch(text.strip(" \t"))):
+        raise violation("credentials need a scheme and parameters", text)
+    params: dict[str, str] = {}
+    for element in split_commas(match[2]):
+        if not (param := _AUTH_PARAM.fullmatch(element)):
+            raise violation("not a name=value parameter of credentials", element)
+        if (name := param[1].lower()) in params:
+            raise violation("a parameter of the credentials is repeated", element, "RFC 3261 7.3.1")
+        params[name] = unquote(param[2])
+    return match[1].lower(), params

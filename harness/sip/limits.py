@@ -1,0 +1,54 @@
+"""The bounds that keep memory and time finite, all far above what an MCPTT client needs."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import lru_cache, wraps
+from typing import TypeVar
+
+MAX_MESSAGE_OCTETS = 1024 * 1024  # also bounds a body once it is decompressed
+MAX_HEAD_OCTETS = 64 * 1024
+MAX_HEADERS = 256
+MAX_MIME_DEPTH = 8
+MAX_MIME_PARTS = 64
+MAX_CONNECTIONS = 256
+MAX_MESSAGES_PER_SECOND = 50_000
+MAX_UNSENT_OCTETS = 2 * 1024 * 1024  # queued for a peer that does not read
+MAX_TRANSACTIONS = 8192  # in each table; the oldest gives way
+MAX_TRANSACTION_OCTETS = 32 * 1024 * 1024
+MAX_LIMIT_REPORTS = 10  # of each kind between resets, and at most one a second
+CONNECT_SECONDS = 10.0  # for a TLS handshake, or a connection that the SS opens
+
+_CACHED_TEXTS = 1024
+_CACHED_LENGTH = 512
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True, slots=True)
+class Limits:
+    message_octets: int = MAX_MESSAGE_OCTETS
+    head_octets: int = MAX_HEAD_OCTETS
+    headers: int = MAX_HEADERS
+    mime_depth: int = MAX_MIME_DEPTH
+    mime_parts: int = MAX_MIME_PARTS
+    connections: int = MAX_CONNECTIONS
+    messages_per_second: int = MAX_MESSAGES_PER_SECOND
+    unsent_octets: int = MAX_UNSENT_OCTETS
+    transactions: int = MAX_TRANSACTIONS
+    transaction_octets: int = MAX_TRANSACTION_OCTETS
+    limit_reports: int = MAX_LIMIT_REPORTS
+    connect_seconds: float = CONNECT_SECONDS
+
+
+DEFAULT_LIMITS = Limits()
+
+
+def cache_short_texts(function: Callable[[str], T]) -> Callable[[str], T]:
+    """A client repeats most of its lines and URIs. Long ones are not kept, so the cache stays small."""
+    cached = lru_cache(_CACHED_TEXTS)(function)
+
+    @wraps(function)
+    def lookup(text: str) -> T:
+        return cached(text) if len(text) <= _CACHED_LENGTH else function(text)
+
+    return lookup

@@ -1,0 +1,72 @@
+"""The handler that an endpoint reports to, and the guard around it."""
+
+import time
+from typing import Literal, Protocol
+
+from harness.sip.flow import Flow
+from harness.sip.limits import Limits
+from harness.sip.salvage import Malformed
+from harness.sip.transactions import ServerTransaction
+
+Direction = Literal["tx", "rx"]
+
+
+class Handler(Protocol):
+    """Called on the endpoint's loop, so no method may block."""
+
+    def on_wire(self, direction: Direction, flow: Flow, raw: bytes, note: str, /) -> int:
+        """Every message, before it is acted on or sent. Returns its journal number."""
+
+    def on_request(self, transaction: ServerTransaction, /) -> None: ...
+
+    def on_malformed(self, malformed: Malformed, /) -> None: ...
+
+    def on_limit(self, text: str, /) -> None: ...
+
+    def on_error(self, error: Exception, /) -> None:
+        """A fault of the bench's own: another of these methods, or the endpoint, raised."""
+
+
+class Monitor:
+    """Keeps a handler's exceptions away from the sockets, and a flood away from the handler."""
+
+    def __init__(self, handler: Handler, limits: Limits) -> None:
+        self._handler = handler
+        self._limits = limits
+        self.reset()
+
+    def reset(self) -> None:
+        self._reports: dict[str, tuple[int, float]] = {}  # by kind: how many, and when the last was
+        self._second_ends = 0.0
+        self._messages = 0
+
+    def wire(self, direction: Direction, flow: Flow, raw: bytes, note: str = "") -> int:
+        try:
+            return self._handler.on_wire(direction, flow, raw, note)
+        except Exception as error:
+            self._handler.on_error(error)
+            return 0
+
+    def malformed(self, malformed: Malformed) -> None:
+        try:
+            self._handler.on_malformed(malformed)
+        except Exception as error:
+            self._handler.on_error(error)
+
+    def limit(self, kind: str, text: str) -> None:
+        now = time.monotonic()
+        count, last = self._reports.get(kind, (0, now - 2))
+        if count < self._limits.limit_reports and now - last >= 1:
+            self._reports[kind] = count + 1, now
+            try:
+                self._handler.on_limit(text)
+            except Exception as error:
+                self._handler.on_error(error)
+
+    def admits(self) -> bool:
+        """Counts a received message against the rate limit."""
+        now = time.monotonic()
+        if now >= self._second_ends:
+            self._second_ends, self._messages = now + 1, 0
+        self._messages += 1
+        return self._messages <= self._limits.messages_per_second

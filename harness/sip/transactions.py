@@ -1,0 +1,150 @@
+"""Non-INVITE transactions (RFC 3261 17.1.2, 17.2.2)."""
+
+import asyncio
+import secrets
+import time
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass
+
+from harness.sip.flow import Flow
+from harness.sip.headers import Via
+from harness.sip.limits import Limits
+from harness.sip.message import Request, Response
+from harness.sip.responses import build_response
+
+MAGIC_COOKIE = "z9hG4bK"
+T2_IN_T1 = 8  # 4 s at the default T1
+
+_COOKIE = MAGIC_COOKIE.lower()
+_DIALOG_METHODS = ("SUBSCRIBE", "INVITE", "REFER")
+
+
+def new_tag() -> str:
+    return secrets.token_hex(8)
+
+
+def transaction_key(request: Request) -> Hashable:
+    """What a retransmission has in common with the original (RFC 3261 17.2.3)."""
+    via = request.via
+    branch = via.branch
+    if branch.startswith(_COOKIE) and branch != _COOKIE:
+        return branch, via.host, via.port, request.method
+    parties = request.uri, request.from_.tag, request.to.tag
+    return branch, via.host, via.port, request.method, request.call_id, request.cseq, *parties
+
+
+@dataclass(slots=True)
+class Trace:
+    """What is kept of a received message in order to know it again."""
+
+    octets: int
+    expiry: float
+    identity: Hashable
+    response: bytes | None = None
+
+
+class TraceTable:
+    """Bounded by count, size and age. Entries are dropped as others come, so it needs no timers."""
+
+    def __init__(self, limits: Limits) -> None:
+        self._limits = limits
+        self._traces: OrderedDict[Hashable, Trace] = OrderedDict()
+        self._octets = 0
+
+    def get(self, key: Hashable) -> Trace | None:
+        trace = self._traces.get(key)
+        return trace if trace and trace.expiry > time.monotonic() else None
+
+    def add(self, key: Hashable, octets: int, seconds: float, identity: Hashable = None) -> Trace:
+        traces, limits = self._traces, self._limits
+        if expired := traces.pop(key, None):
+            self._octets -= expired.octets
+        self._octets += octets
+        while traces and (len(traces) >= limits.transactions or self._octets > limits.transaction_octets):
+            self._octets -= traces.popitem(last=False)[1].octets
+        trace = traces[key] = Trace(octets, time.monotonic() + seconds, identity)
+        return trace
+
+
+class ServerTransaction:
+    __slots__ = ("_send", "_to_tag", "_trace", "answered", "flow", "record", "request")
+
+    def __init__(
+        self, request: Request, flow: Flow, trace: Trace, send: Callable[[Flow, Via, bytes], int]
+    ) -> None:
+        self.request = request
+        self.flow = flow
+        self.record = 0
+        self.answered = False  # with a final response
+        self._trace = trace
+        self._send = send
+        self._to_tag: str | None = None
+
+    def respond(
+        self,
+        status: int,
+        reason: str | None = None,
+        headers: Sequence[tuple[str, str]] = (),
+        *,
+        to_tag: str | None = None,
+    ) -> int:
+        """Returns the response's journal number. Nothing answers an ACK: that gives the ACK's own."""
+        request = self.request
+        if request.method == "ACK":
+            return self.record
+        if self.answered:
+            raise RuntimeError(f"the {request.method} already has its final response")
+        if request.to.tag is None:
+            self._to_tag = to_tag or self._to_tag or new_tag()
+        if "record-route" in request.fields and status < 300 and request.method in _DIALOG_METHODS:
+            routes = [("Record-Route", route) for route in request.lines("record-route")]
+            headers = [*routes, *headers]  # RFC 3261 12.1.1
+        raw = build_response(
+            request.fields, request.via, self.flow.remote, status, reason, headers, self._to_tag
+        )
+        self.answered = status >= 200
+        self._trace.response = raw
+        return self._send(self.flow, request.via, raw)
+
+
+class ClientTransaction:
+    """`response` gives the final response, or None, and then `failure` says why."""
+
+    def __init__(self, flow: Flow, record: int, forget: Callable[[], object]) -> None:
+        self._loop = asyncio.get_running_loop()
+        self.flow = flow
+        self.record = record
+        self.response: asyncio.Future[Response | None] = self._loop.create_future()
+        self.response_record: int | None = None
+        self.failure: str | None = None
+        self.proceeding = False  # a provisional response has come
+        self._forget = forget
+        self._timers: dict[str, asyncio.TimerHandle] = {}
+
+    def start(self, retransmit: Callable[[], object], t1: float, timer_f: float) -> None:
+        t2 = T2_IN_T1 * t1
+
+        def timer_e(interval: float) -> None:
+            interval = t2 if self.proceeding else min(2 * interval, t2)
+            self._timers["E"] = self._loop.call_later(interval, timer_e, interval)
+            retransmit()
+
+        self._timers["F"] = self._loop.call_later(timer_f, self.fail, f"no final response in {timer_f:g} s")
+        if self.flow.transport == "udp":
+            self._timers["E"] = self._loop.call_later(t1, timer_e, t1)
+
+    def complete(self, response: Response, record: int) -> None:
+        self.response_record = record
+        self._end(response)
+
+    def fail(self, cause: str) -> None:
+        self.failure = cause
+        self._end(None)
+
+    def _end(self, response: Response | None) -> None:
+        for timer in self._timers.values():
+            timer.cancel()
+        self._forget()
+        if not self.response.done():  # a waiter that gave up has cancelled it
+            self.response.set_result(response)

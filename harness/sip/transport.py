@@ -1,0 +1,280 @@
+"""Sockets: the listeners, the connections, and the choice of the way to a client."""
+
+import asyncio
+import errno
+import os
+import socket
+import ssl
+from collections.abc import Coroutine
+from contextlib import ExitStack
+from typing import Any, Protocol, cast
+
+from harness.sip.errors import SipSyntaxError
+from harness.sip.flow import Address, Flow
+from harness.sip.framing import Framer
+from harness.sip.limits import Limits
+from harness.sip.salvage import Malformed
+from harness.sip.uri import host_port
+
+_PORT_ATTEMPTS = 50
+_LINGER_SECONDS = 2.0
+_READ_OCTETS = 65536
+
+
+class Receiver(Protocol):
+    def received(self, flow: Flow, raw: bytes) -> None: ...
+
+    def broken(self, connection: "Connection", error: SipSyntaxError) -> None:
+        """The connection holds part of a message that will never be whole."""
+
+    def unreachable(self, flow: Flow, cause: str) -> None: ...
+
+    def limit(self, kind: str, text: str) -> None: ...
+
+
+def _shrink_reads(transport: asyncio.BaseTransport) -> None:
+    # asyncio allocates 256 KiB for each read, which glibc maps and unmaps every time.
+    if hasattr(transport, "max_size"):
+        transport.max_size = _READ_OCTETS
+
+
+class Datagrams(asyncio.DatagramProtocol):
+    def __init__(self, network: "Network") -> None:
+        self._receiver = network.receiver
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        _shrink_reads(transport)
+        self._transport = cast(asyncio.DatagramTransport, transport)
+        name = transport.get_extra_info("sockname")
+        self._local, self._ipv6_scope = name[:2], name[2:]
+
+    def datagram_received(self, data: bytes, addr: tuple[Any, ...]) -> None:
+        self._receiver.received(Flow("udp", self._local, addr[:2], self._write), data)
+
+    def error_received(self, exc: Exception) -> None:
+        if isinstance(exc, OSError) and exc.errno == errno.EMSGSIZE:
+            self._receiver.limit("datagram", "a message of the SS is too long for UDP, and was not sent")
+
+    def _write(self, raw: bytes, remote: Address) -> None:
+        if not self._transport.is_closing():
+            self._transport.sendto(raw, remote + self._ipv6_scope)
+
+
+class Connection(asyncio.Protocol):
+    """A TCP or TLS connection, whichever side opened it."""
+
+    flow: Flow
+
+    def __init__(self, network: "Network", tls: ssl.SSLContext | None = None) -> None:
+        self._network = network
+        self._receiver = network.receiver
+        self._tls = tls
+        self._socket: asyncio.Transport | None = None
+        self._stream: asyncio.Transport | None = None  # the socket, or TLS over it once that is up
+        self._early = bytearray()  # written before the connection was made
+        self.framer = Framer(network.limits)
+        self.fragment: Malformed | None = None  # what the framer held when it was last journalled
+
+    def enlist(self, local: Address, remote: Address) -> bool:
+        """Takes one of the network's places, if one is left."""
+        self.flow = Flow("tls" if self._tls else "tcp", local, remote, self._write)
+        limit = self._network.limits.connections
+        if len(self._network.connections) >= limit:
+            self._give_up("connections", f"was refused: the limit is {limit} connections")
+            return False
+        self._network.connections[self.flow] = self
+        return True
+
+    def connection_made(self, transport: asyncio.BaseTransport) -> None:
+        _shrink_reads(transport)
+        self._socket = cast(asyncio.Transport, transport)
+        if not hasattr(self, "flow"):
+            local, remote = transport.get_extra_info("sockname"), transport.get_extra_info("peername")
+            if not (local and remote and self.enlist(local[:2], remote[:2])):
+                self._socket.abort()
+                return
+        if self.flow.closed:
+            self._socket.abort()
+        elif self._tls:
+            self._socket.pause_reading()
+            self._network.spawn(self._handshake(self._socket, self._tls))
+        else:
+            self._stream = self._socket
+            self._stream.write(bytes(self._early))
+            self._early.clear()
+
+    async def _handshake(self, plain: asyncio.Transport, tls: ssl.SSLContext) -> None:
+        # Started by hand, because a TLS server of asyncio's hides its failures and its pending handshakes.
+        seconds = self._network.limits.connect_seconds
+        try:
+            self._stream = await asyncio.get_running_loop().start_tls(
+                plain, self, tls, server_side=True, ssl_handshake_timeout=seconds
+            )
+        except OSError as error:
+            self._give_up("tls", f"failed its TLS handshake: {str(error) or 'the client closed it'}")
+        else:
+            self._deliver()
+
+    def data_received(self, data: bytes) -> None:
+        if not self.flow.closed:
+            self.framer.feed(data)
+            if self._stream:
+                self._deliver()
+
+    def _deliver(self) -> None:
+        while not self.flow.closed:
+            try:
+                raw = self.framer.take()
+            except SipSyntaxError as error:
+                self._receiver.broken(self, error)
+                self._linger()
+                return
+            if raw is None:
+                return
+            self._receiver.received(self.flow, raw)
+
+    def _linger(self) -> None:
+        """Closes without a reset, which could overtake the error response."""
+        self.flow.closed = True
+        if self._stream and self._stream.can_write_eof():
+            try:
+                self._stream.write_eof()
+            except OSError:
+                self.abort()
+        elif self._stream:
+            self._stream.close()
+        asyncio.get_running_loop().call_later(_LINGER_SECONDS, self.abort)
+
+    def eof_received(self) -> None:
+        self._ended()
+        asyncio.get_running_loop().call_later(_LINGER_SECONDS, self.abort)
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        if hasattr(self, "flow"):
+            self._ended()
+            self._socket = None
+            self.abort()
+
+    def _ended(self) -> None:
+        self._deliver()  # what came in one piece with the end of a TLS handshake
+        if not self.flow.closed and self.framer.held:
+            missing = self.framer.what_is_missing()
+            error = SipSyntaxError(f"the connection closed in mid-message: {missing}", missing.line)
+            self._receiver.broken(self, error)
+        self.flow.closed = True
+
+    def abort(self) -> None:
+        self.flow.closed = True
+        self.framer, self.fragment = Framer(), None  # frees the memory without waiting for the collector
+        self._network.connections.pop(self.flow, None)
+        if self._socket:
+            self._socket.abort()
+
+    def _give_up(self, kind: str, what: str) -> None:
+        if not self.flow.closed:
+            self._receiver.limit(kind, f"the connection with {host_port(*self.flow.remote)} {what}")
+        self.abort()
+
+    def _write(self, raw: bytes, remote: Address) -> None:
+        if not self._stream:
+            self._early += raw
+        elif not self._stream.is_closing():
+            self._stream.write(raw)
+            if self._stream.get_write_buffer_size() > (limit := self._network.limits.unsent_octets):
+                self._give_up("unsent", f"was closed: more than the limit of {limit} octets lay unread")
+
+
+class Network:
+    def __init__(self, host: str, receiver: Receiver, limits: Limits) -> None:
+        self.receiver = receiver
+        self.limits = limits
+        self.connections: dict[Flow, Connection] = {}  # oldest first
+        self._host = host
+        self._listeners: list[asyncio.Server | asyncio.BaseTransport] = []
+        self._tasks: set[asyncio.Task[None]] = set()
+
+    async def listen(self, port: int) -> int:
+        tcp, udp = self._bind_both(port)
+        loop = asyncio.get_running_loop()
+        datagrams, _ = await loop.create_datagram_endpoint(lambda: Datagrams(self), sock=udp)
+        self._listeners += [datagrams, await loop.create_server(lambda: Connection(self), sock=tcp)]
+        return int(tcp.getsockname()[1])
+
+    async def listen_tls(self, port: int, context: ssl.SSLContext) -> int:
+        tcp = self._bind(socket.SOCK_STREAM, port)
+        loop = asyncio.get_running_loop()
+        self._listeners.append(await loop.create_server(lambda: Connection(self, context), sock=tcp))
+        return int(tcp.getsockname()[1])
+
+    def _bind_both(self, port: int) -> tuple[socket.socket, socket.socket]:
+        attempts = 1 if port else _PORT_ATTEMPTS
+        while True:
+            tcp = self._bind(socket.SOCK_STREAM, port)
+            try:
+                return tcp, self._bind(socket.SOCK_DGRAM, tcp.getsockname()[1])
+            except OSError:
+                tcp.close()
+                if not (attempts := attempts - 1):
+                    raise
+
+    def _bind(self, kind: socket.SocketKind, port: int) -> socket.socket:
+        family, _, protocol, _, address = socket.getaddrinfo(self._host, port, type=kind)[0]
+        with ExitStack() as on_failure:
+            sock = on_failure.enter_context(socket.socket(family, kind, protocol))
+            if family == socket.AF_INET6:
+                sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
+            if kind == socket.SOCK_STREAM and os.name == "posix":  # on Windows it would share a taken port
+                sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            sock.bind(address)
+            if kind == socket.SOCK_STREAM:
+                sock.listen()
+            on_failure.pop_all()
+        return sock
+
+    def route(self, flow: Flow, port: int | None) -> Flow:
+        """The way to the client of `flow`, who listens on `port` if that is known. It may be closed."""
+        if flow.transport == "udp":
+            return flow.to_port(port) if port and not flow.translated else flow
+        if not flow.closed:
+            return flow
+        for other in reversed(self.connections):
+            safe = other.transport == "tls" or flow.transport == "tcp"
+            if not other.closed and other.remote[0] == flow.remote[0] and safe:
+                return other
+        if not port or flow.transport == "tls" or not self._listeners:
+            return flow
+        connection = Connection(self)
+        if connection.enlist(flow.local, (flow.remote[0], port)):
+            self.spawn(self._connect(connection))
+        return connection.flow
+
+    async def _connect(self, connection: Connection) -> None:
+        flow = connection.flow
+        loop = asyncio.get_running_loop()
+        try:
+            async with asyncio.timeout(self.limits.connect_seconds):
+                await loop.create_connection(lambda: connection, *flow.remote, local_addr=(flow.local[0], 0))
+        except OSError as error:
+            connection.abort()
+            cause = error.strerror or "no answer"
+            self.receiver.unreachable(flow, f"no connection to {host_port(*flow.remote)}: {cause}")
+
+    def spawn(self, coroutine: Coroutine[None, None, None]) -> None:
+        task = asyncio.get_running_loop().create_task(coroutine)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
+
+    def disconnect(self) -> None:
+        for task in self._tasks:
+            task.cancel()
+        for connection in list(self.connections.values()):
+            connection.abort()
+
+    async def close(self) -> None:
+        while self._listeners:
+            self._listeners.pop().close()
+        for _ in range(3):  # the turns of the loop in which an accepted socket becomes a connection
+            await asyncio.sleep(0)
+        self.disconnect()
+        await asyncio.gather(*self._tasks, return_exceptions=True)
+        await asyncio.sleep(0)  # sockets close on the next turn
