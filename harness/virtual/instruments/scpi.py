@@ -114,7 +114,7 @@ class ScpiEmulator:
         self.state.update(self._defaults)
 
     def advance(self) -> None:
-        """Called before each command, for a subclass to catch up with `world.now()`."""
+        """Called before and after each command, for a subclass to catch up with time and its settings."""
 
     def queue_error(self, error: ScpiError, command: str = "") -> None:
         with self.lock:
@@ -199,6 +199,7 @@ class ScpiEmulator:
                 values = [kind.parse(each) for kind, each in zip(command.kinds, unit.arguments, strict=False)]
                 self.advance()
                 reply = command.handler(*values)
+                self.advance()
             except ScpiError as error:
                 self.queue_error(error, str(unit))
                 return None
