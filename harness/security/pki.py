@@ -66,6 +66,10 @@ class KeyStore:
         """What the group master keys are derived from."""
         return self._random("group-master.hex", 32)
 
+    def load(self) -> None:
+        """Read or make every secret now, so that a damaged file shows before a UE is waiting."""
+        _ = self.token_key, self.kms_secrets, self.transport_key, self.group_secret
+
     def server_certificate(self, host: str) -> Path:
         """The file with the key and the certificate for this address."""
         ca, name = self._ca, f"server-{host.replace(':', '-').replace('%', '-')}.pem"
@@ -140,7 +144,7 @@ def _load(path: Path, read: Callable[[bytes], T]) -> T | None:
         return None
     except (ValueError, TypeError, UnsupportedAlgorithm):
         raise KeyStoreError(
-            f"{path} is damaged. Restore it; or delete it to have a new one made, and provision the devices again"
+            f"{path} is damaged. Restore it; or delete it to get a new one, and provision the devices again"
         ) from None
 
 

@@ -1,0 +1,49 @@
+"""HTTP requests and responses as the servers see them."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from urllib.parse import parse_qsl
+
+
+@dataclass(frozen=True)
+class Request:
+    method: str
+    path: str
+    query: str = field(repr=False)
+    #: By lower-case name.
+    headers: Mapping[str, str] = field(repr=False)
+    body: bytes = field(repr=False)
+    proxied: bool
+
+    @property
+    def parameters(self) -> dict[str, str]:
+        """Of the query and of a form in the body."""
+        form = f"{self.query}&{self.body.decode(errors='replace')}"
+        return dict(parse_qsl(form, keep_blank_values=True))
+
+    def allow(self, *methods: str) -> None:
+        if self.method not in methods:
+            raise Refusal(
+                405, f"{self.method} came, expected {' or '.join(methods)}", Allow=", ".join(methods)
+            )
+
+
+@dataclass(frozen=True)
+class Response:
+    status: int
+    body: bytes = b""
+    content_type: str = "text/plain; charset=utf-8"
+    headers: Mapping[str, str] = field(default_factory=dict)
+
+
+def json_response(content: object) -> Response:
+    return Response(200, json.dumps(content).encode(), "application/json")
+
+
+class Refusal(Exception):
+    """The request is at fault. The text goes to the client and to the operator."""
+
+    def __init__(self, status: int, reason: str, **headers: str) -> None:
+        super().__init__(reason)
+        self.response = Response(status, f"{reason}\n".encode(), headers=headers)

@@ -1,0 +1,73 @@
+"""A TLS server end over any byte stream. It nests for CONNECT, and a failed handshake says why."""
+
+import asyncio
+import ssl
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Protocol, TypeVar
+
+T = TypeVar("T")
+
+_CHUNK = 65536
+
+
+class Stream(Protocol):
+    async def read(self) -> bytes:
+        """Empty at the end."""
+
+    async def write(self, data: bytes) -> None: ...
+
+
+class TcpStream:
+    def __init__(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
+        self._reader, self._writer = reader, writer
+
+    async def read(self) -> bytes:
+        return await self._reader.read(_CHUNK)
+
+    async def write(self, data: bytes) -> None:
+        self._writer.write(data)
+        await self._writer.drain()
+
+
+class TlsStream:
+    def __init__(self, lower: Stream, context: ssl.SSLContext, early: bytes = b"") -> None:
+        self._lower = lower
+        self._incoming, self._outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
+        self._incoming.write(early)
+        self._tls = context.wrap_bio(self._incoming, self._outgoing, server_side=True)
+
+    async def handshake(self) -> None:
+        await self._run(self._tls.do_handshake)
+
+    async def read(self) -> bytes:
+        try:
+            return await self._run(lambda: self._tls.read(_CHUNK))
+        except (ssl.SSLEOFError, ssl.SSLZeroReturnError):
+            return b""
+
+    async def write(self, data: bytes) -> None:
+        await self._run(lambda: self._tls.write(data))
+
+    async def close(self) -> None:
+        """Send close_notify, without waiting for the peer's."""
+        with suppress(ssl.SSLError):
+            self._tls.unwrap()
+        await self._flush()
+
+    async def _run(self, operation: Callable[[], T]) -> T:
+        while True:
+            try:
+                return operation()
+            except ssl.SSLWantReadError:
+                pass
+            finally:
+                await self._flush()
+            if data := await self._lower.read():
+                self._incoming.write(data)
+            else:
+                self._incoming.write_eof()
+
+    async def _flush(self) -> None:
+        if self._outgoing.pending:
+            await self._lower.write(self._outgoing.read())
