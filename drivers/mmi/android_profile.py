@@ -18,11 +18,22 @@ class Selector(Options):
     text_matches: Regex | None = Field(None, description="A regular expression, searched for in the text")
     description: Text | None = Field(None, description="The whole content description")
     xpath: Text | None = Field(None, description="An XPath 1.0 expression over the UI tree")
+    package: Text | None = Field(None, description="The element's app, if not the usual one")
+
+    @field_validator("xpath")
+    @classmethod
+    def _is_xpath(cls, xpath: str | None) -> str | None:
+        if xpath is not None:
+            from drivers.mmi.android_xpath import check_xpath
+
+            check_xpath(xpath)
+        return xpath
 
     @model_validator(mode="after")
     def _selects_something(self) -> Self:
-        if not any(getattr(self, key) for key in Selector.model_fields):
-            raise ValueError(f"a selector needs at least one of {', '.join(Selector.model_fields)}")
+        keys = [key for key in Selector.model_fields if key != "package"]
+        if not any(getattr(self, key) for key in keys):
+            raise ValueError(f"a selector needs at least one of {', '.join(keys)}")
         return self
 
 

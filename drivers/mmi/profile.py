@@ -1,8 +1,8 @@
-"""What the Android and console profiles share: names, placeholders, and how a value is matched."""
+"""The checks that Android and console profiles share, made when a device file is loaded."""
 
 import difflib
 import re
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator
 from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, Field, ValidationError
@@ -14,21 +14,6 @@ Where = tuple[str | int, ...]
 
 Text = Annotated[str, Field(min_length=1)]
 Seconds = Annotated[float, Field(gt=0, le=600)]
-
-# What would make an identity a longer one. A full stop or a colon does so only in mid-identity.
-_NOT_AFTER = r"(?<![\w@%+~])(?<!\w[.-])"
-_NOT_BEFORE = r"(?![\w@%+~]|[.-]+\w|:\d+(?![\d:]))"
-
-
-def fill(template: str, values: Mapping[str, str], quote: Callable[[str], str] = str) -> str:
-    return PLACEHOLDER.sub(lambda found: quote(values[found[1]]), template)
-
-
-def whole(text: str) -> str:
-    """A regular expression for `text` that matches no part of a longer word or identity."""
-    start = _NOT_AFTER if re.match(r"\w", text) else ""
-    end = _NOT_BEFORE if re.search(r"\w\Z", text) else ""
-    return f"(?:{start}{re.escape(text)}{end})"
 
 
 def _regular_expression(template: str) -> str:
@@ -42,15 +27,15 @@ def _regular_expression(template: str) -> str:
 Regex = Annotated[Text, AfterValidator(_regular_expression)]
 
 
-def texts(value: object, where: Where = ()) -> Iterator[tuple[Where, str]]:
+def _texts(value: object, where: Where = ()) -> Iterator[tuple[Where, str]]:
     """Every piece of text in a section of a profile, with its path."""
     if isinstance(value, str):
         yield where, value
     elif isinstance(value, BaseModel):
-        yield from texts(dict(value), where)
+        yield from _texts(dict(value), where)
     elif isinstance(value, dict | tuple):
         for key, item in value.items() if isinstance(value, dict) else enumerate(value):
-            yield from texts(item, (*where, key))
+            yield from _texts(item, (*where, key))
 
 
 def _unknown(what: str, name: str, known: Collection[str]) -> str:
@@ -61,7 +46,7 @@ def _unknown(what: str, name: str, known: Collection[str]) -> str:
 
 def _stray(section: object, allowed: frozenset[str], where: Where = ()) -> Iterator[tuple[Where, str]]:
     known = [f"{{{name}}}" for name in allowed | RUN_PLACEHOLDERS]
-    for path, text in texts(section, where):
+    for path, text in _texts(section, where):
         for found in PLACEHOLDER.finditer(text):
             if found[0] not in known:
                 yield path, _unknown("placeholder", found[0], known)
