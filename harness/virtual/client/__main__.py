@@ -1,0 +1,3 @@
+from harness.virtual.client.console import main
+
+main()

@@ -1,0 +1,214 @@
+"""Habits: the legal quirks of real clients. A device file names them, and none may cost a pass."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+from harness.virtual.client import names
+from harness.virtual.client.edits import (
+    drop_header,
+    drop_part,
+    each_part,
+    rewrite_head,
+    rewrite_header,
+    rewrite_xml,
+    set_header,
+    set_message,
+    set_parts,
+    set_status,
+)
+from harness.virtual.client.seams import (
+    Hook,
+    Values,
+    look_up,
+    on_bytes,
+    on_event,
+    on_packets,
+    on_request,
+    on_response,
+    with_traits,
+)
+
+if TYPE_CHECKING:
+    from harness.virtual.client.message import Outgoing
+    from harness.virtual.client.session import Session
+
+#: Each habit's name, with its description.
+HABITS: dict[str, str] = {}
+_HOOKS: dict[str, tuple[Hook, ...]] = {}
+
+_USER_REQUESTS = "*subscribe_* affiliate deaffiliate *_affiliation change_selected_group *activate_alias"
+_COMPACT = {
+    "Via": "v",
+    "From": "f",
+    "To": "t",
+    "Call-ID": "i",
+    "Contact": "m",
+    "Content-Type": "c",
+    "Content-Length": "l",
+    "Supported": "k",
+    "Event": "o",
+    "Accept-Contact": "a",
+}
+
+
+def habit_hooks(chosen: Iterable[str]) -> tuple[Hook, ...]:
+    return tuple(hook for name in dict.fromkeys(chosen) for hook in look_up("habit", name, _HOOKS))
+
+
+def _habit(name: str, description: str, *hooks: Hook) -> None:
+    HABITS[name], _HOOKS[name] = description, hooks
+
+
+def _head(pattern: str, replacement: str) -> Hook:
+    return on_bytes("*", rewrite_head(lambda lines: re.sub(pattern, replacement, lines)))
+
+
+async def _storm(session: Session, values: Values) -> None:
+    for _ in range(8 if values["publication"].lease.granted >= 2**31 else 0):
+        await values["publication"].refresh()
+
+
+async def _subscribe_to_own(session: Session, values: Values) -> None:
+    await session.subscriptions.start(session.affiliation.topic(session.account.mcptt_id))
+
+
+async def _await_p_id(session: Session, values: Values) -> None:
+    if session.subscriptions.active(session.affiliation.topic(values["user"])):
+        await session.affiliation.confirmed(values["user"])
+
+
+async def _background(session: Session, values: Values) -> None:
+    await session.agent.request("options", "OPTIONS", session.agent.call(), {})
+    await session.registration.refresh()
+    for publication in session.publications.values():
+        await publication.refresh()
+    await session.subscriptions.refresh()
+
+
+def _expires_in_contact(message: Outgoing) -> None:
+    rewrite_header("Contact", "$", f";expires={message.sip.get_header('Expires')}")(message)
+    message.sip.remove_header("Expires")
+
+
+def _two_accept_contacts(message: Outgoing) -> None:
+    icsi = message.sip.get_header("Accept-Contact") or ""
+    message.sip.set_header("Accept-Contact", "*;+g.3gpp.mcptt;require;explicit")
+    message.sip.add_header("Accept-Contact", icsi)
+
+
+def _no_new_to_tag(message: Outgoing) -> None:
+    assert message.request
+    message.sip.set_header("To", message.request.sip.get_header("To") or "")
+
+
+def _only_from_psi(message: Outgoing) -> None:
+    assert message.request
+    sip, psi = message.request.sip, f"<{message.account.psi}>"
+    if not all(psi in (sip.get_header(name) or "") for name in ("From", "P-Asserted-Identity")):
+        set_status(403, "Forbidden")(message)
+
+
+def _only_unprefixed(message: Outgoing) -> None:
+    assert message.request
+    if b"<affiliate>" not in message.request.sip.body:
+        set_status(400, "Bad Request")(message)
+
+
+def _pad_identities(message: Outgoing) -> None:
+    for name in ("mcpttURI", "mcpttString"):
+        for value in message.elements(name):
+            value.tail = "\n   "
+            if (identity := value.getparent()) is not None:
+                identity.text = "\n      "
+
+
+def _p_id_first(message: Outgoing) -> None:
+    for p_id in message.elements("p-id-fa"):
+        message.elements("presence")[0].insert(0, p_id)
+
+
+def _respell_namespaces(prefixed: bool) -> Hook:
+    return on_request("*", each_part(lambda part: part.respell(prefixed=prefixed)))
+
+
+# fmt: off
+_habit("refresh-storm", "Reads a granted 4294967295 as -1, and refreshes each PUBLISH eight times at once",
+       on_event("after", "published", _storm))
+_habit("refresh-storm-with-body", "The same storm, with the body repeated in each refresh",
+       on_event("after", "published", _storm), with_traits(refreshes_with_body=True))
+_habit("final-notify-481", "Answers 481 to the NOTIFY that ends a subscription",
+       on_response("answer-final-notify-*", set_status(481, "Call/Transaction Does Not Exist")))
+_habit("expires-in-contact", "REGISTER has no Expires header, only the Contact's parameter",
+       on_request("REGISTER", _expires_in_contact))
+_habit("tight-digest", "No spaces between the digest parameters",
+       on_request("REGISTER", rewrite_header("Authorization", ", ", ",")))
+_habit("token-in-register", "The access token comes in a REGISTER", with_traits(authorisation="register"))
+_habit("reversed-parts", "The PIDF comes before the mcptt-info, and so on",
+       on_request("*", lambda message: message.parts.reverse()))
+_habit("no-content-id", "Parts have no Content-ID unless they are signed",
+       on_request("*", set_parts(content_id="")))
+_habit("unquoted-boundary", "The MIME boundary has no quotes",
+       on_request("*", set_message(quote_boundary=False)))
+_habit("lone-part-in-multipart", "A single body is wrapped in multipart/mixed",
+       on_request("*", set_message(always_multipart=True)))
+_habit("no-xml-declaration", "XML bodies have no declaration", on_request("*", set_parts(declaration=False)))
+_habit("xml-white-space", "XML has CRLF between tags, and white space inside identity elements",
+       on_request("*", _pad_identities), on_request("*", rewrite_xml("><(?!/)", ">\r\n  <")))
+_habit("xml-prefixes", "Every XML element has a prefix, the root too", _respell_namespaces(prefixed=True))
+_habit("xml-default-namespaces", "No XML prefixes: an extension element declares its own default namespace",
+       _respell_namespaces(prefixed=False))
+_habit("xml-utf-16", "XML bodies are UTF-16 with a byte order mark",
+       on_request("*", set_parts(encoding="UTF-16")))
+_habit("xml-utf-8-bom", "XML bodies are UTF-8 with a byte order mark",
+       on_request("*", rewrite_xml("^", "\ufeff")))
+_habit("xml-latin-1", "XML bodies are ISO-8859-1, with a comment that is not ASCII",
+       on_request("*", set_parts(encoding="ISO-8859-1")),
+       on_request("*", rewrite_xml(r"\Z", "<!-- café -->")))
+_habit("p-id-first", "p-id-fa stands before the tuple", on_request("PUBLISH", _p_id_first))
+_habit("publish-in-one-call", "Later PUBLISH requests reuse the Call-ID and From tag, and have no Route",
+       with_traits(publishes_in_one_call=True),
+       on_request("PUBLISH", lambda m: "SIP-If-Match" in m.sip.headers and drop_header("Route")(m)))
+_habit("no-accept-on-publish", "PUBLISH has no Accept", on_request("PUBLISH", drop_header("Accept")))
+_habit("no-filter", "SUBSCRIBE has no simple-filter", on_request("SUBSCRIBE", drop_part(names.FILTER)))
+_habit("sip-uri-client-id", "The client ID is a SIP URI, not a urn:uuid",
+       with_traits(client_id_is_sip_uri=True))
+_habit("two-accept-contact-lines", "Accept-Contact comes as two lines",
+       on_request("MESSAGE", _two_accept_contacts))
+_habit("no-to-tag", "Responses add no To tag", on_response("*", _no_new_to_tag))
+_habit("answers-everything", "Answers 200 to requests that it does not implement",
+       on_response("answer-unknown", set_status(200, "OK")))
+_habit("subscribes-at-start", "Subscribes to its own affiliation unprompted, as soon as it is logged in",
+       on_event("after", "logged-in", _subscribe_to_own))
+_habit("notify-only-from-psi", "Answers 403 to a NOTIFY unless From and P-Asserted-Identity are the PSI",
+       on_response("*notify-own *notify-other *notify-alias *notify-settings", _only_from_psi))
+_habit("waits-for-p-id", "Does nothing after a PUBLISH until a NOTIFY echoes its p-id",
+       on_event("after", "affiliate deaffiliate", _await_p_id))
+_habit("unprefixed-command-only", "Refuses an affiliation command whose elements have a prefix",
+       on_response("answer-affiliation-command", _only_unprefixed))
+_habit("invalid-contact", "Has a .invalid Contact host, never listens, and sends CRLF pings",
+       with_traits(contact_host="ue.invalid"), on_packets("*", lambda data, attempt: [b"\r\n\r\n", data]))
+_habit("large-datagrams", "Sends requests of over 2 kB by UDP",
+       with_traits(transport="udp"),
+       on_request("*", set_header("User-Agent", " ".join(["module/1.0"] * 180))))
+_habit("content-length-first", "Content-Length is not the last header",
+       _head(r"(?s)\A(.*\r\n)(Content-Length: \d+\r\n)", r"\2\1"))
+_habit("compact-headers", "Header names are in compact form",
+       *(_head(f"(?m)^{name}:", f"{letter}:") for name, letter in _COMPACT.items()))
+_habit("folded-headers", "Header values are folded, and colons have white space before them",
+       _head(r"(?m)^([\w-]+): ", "\\1 :\r\n\t"), _head(";(?=branch=|tag=|require|boundary=)", "\r\n ; "))
+_habit("odd-case-headers", "Header names are in odd case",
+       on_bytes("*", rewrite_head(lambda lines: re.sub(r"(?m)^[\w-]+", lambda m: m[0].swapcase(), lines))))
+_habit("bytewise-tcp", "Sends each byte in a TCP segment of its own",
+       with_traits(transport="tcp"), on_packets("*", lambda data, attempt: [bytes([byte]) for byte in data]))
+_habit("duplicated-datagrams", "Every UDP datagram arrives twice",
+       with_traits(transport="udp"), on_packets("*", lambda data, attempt: [data, data]))
+_habit("lost-datagrams", "The first UDP datagram of every request and response is lost",
+       with_traits(transport="udp"), on_packets("*", lambda data, attempt: [data] * (attempt > 1)))
+_habit("background-requests", "OPTIONS, a re-REGISTER and all refreshes come just before each user request",
+       on_event("before", _USER_REQUESTS, _background))
+_habit("publish-before-200", "On a group selection request, the PUBLISH leaves before the 200",
+       on_response("answer-selection-request", set_message(held_for="affiliate-selected")))
+# fmt: on
