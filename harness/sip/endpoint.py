@@ -189,7 +189,7 @@ class Endpoint:
             return
         trace = self._seen.add(raw, len(raw), _TIMER_J)
         self._monitor.malformed(self._malformed(flow, raw, error, remains, record))
-        if remains.answerable:
+        if remains.answerable and not flow.closed:
             headers, tag = [warning(str(error))], _missing_tag(remains)
             trace.response = build_response(
                 remains.fields, via, flow.remote, error.status, None, headers, tag

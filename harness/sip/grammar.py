@@ -31,7 +31,6 @@ _EVENT_TYPE = re.compile(rf"{_TOKEN_NODOT}(?:\.{_TOKEN_NODOT})*")
 _STAR = re.compile(r"\*")
 _QVALUE = re.compile(r"0(?:\.[0-9]{0,3})?|1(?:\.0{0,3})?")
 _BRACKETED = re.compile(r'(?:"(?:[^"\\]++|\\.)*")?[^;<"]*+<', re.DOTALL)
-_BARE_IPV6_PARAM = re.compile(rf";{SWS}(?!received{SWS}=){TOKEN}{SWS}={SWS}[0-9a-f]*+:", re.IGNORECASE)
 
 
 def parse_cseq(text: str) -> tuple[int, str]:
@@ -56,10 +55,7 @@ def _via(text: str) -> Via:
     if "rport" in params:
         parse_port(params["rport"])
     if "received" in params:
-        address = params["received"] or ""
-        parse_host(f"[{address.strip('[]')}]" if ":" in address else address)
-    if text.count(":") > 1 and '"' not in text and _BARE_IPV6_PARAM.search(text):
-        raise violation("a parameter's value needs quotes or brackets", text)
+        parse_host(params["received"] or "")
     return via
 
 

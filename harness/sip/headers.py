@@ -43,8 +43,7 @@ def param_pattern(value: str, name: str = TOKEN) -> re.Pattern[str]:
 
 
 _PARAM = param_pattern(f"{TOKEN}|{_IPV6_REFERENCE}")
-# Only `received` holds an IPv6 address without brackets.
-_VIA_PARAM = param_pattern(rf"[0-9A-Fa-f]*+:[0-9A-Fa-f:.]++|{TOKEN}|{_IPV6_REFERENCE}")
+_BARE_RECEIVED = re.compile(rf"(;{SWS}received{SWS}={SWS})([0-9a-f]*+:[0-9a-f:.]++)", re.IGNORECASE)
 _QUOTED_PAIR = re.compile(r"\\(.)", re.DOTALL)
 _ELEMENT = re.compile(r'(?:^|,)((?:[^,"<]++|"(?:[^"\\]++|\\.)*"?|<[^>]*+>?)*)', re.DOTALL)
 _NAME_ADDR = re.compile(rf"({QUOTED}|(?:{TOKEN}{SWS})*){SWS}<([^<>]*+)>")
@@ -142,7 +141,10 @@ def parse_via(text: str) -> Via:
     if not (match := _VIA.match(text)):
         raise violation("not SIP/2.0/transport and a host", text)
     name, version, transport, host, port = match.groups()
-    params = parse_params(text, match.end(), _VIA_PARAM)
+    rest = text[match.end() :]
+    if ":" in rest:  # `received` alone may hold an IPv6 address without brackets
+        rest = _BARE_RECEIVED.sub(r"\1[\2]", rest)
+    params = parse_params(rest, 0)
     return Via(f"{name}/{version}".upper(), transport.upper(), parse_host(host), parse_port(port), params)
 
 

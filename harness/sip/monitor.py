@@ -1,6 +1,6 @@
 """The handler that an endpoint reports to, and the guard around it."""
 
-import time
+from time import monotonic
 from typing import Literal, Protocol
 
 from harness.sip.flow import Flow
@@ -54,7 +54,7 @@ class Monitor:
             self._handler.on_error(error)
 
     def limit(self, kind: str, text: str) -> None:
-        now = time.monotonic()
+        now = monotonic()
         count, last = self._reports.get(kind, (0, now - 2))
         if count < self._limits.limit_reports and now - last >= 1:
             self._reports[kind] = count + 1, now
@@ -65,7 +65,7 @@ class Monitor:
 
     def admits(self) -> bool:
         """Counts a received message against the rate limit."""
-        now = time.monotonic()
+        now = monotonic()
         if now >= self._second_ends:
             self._second_ends, self._messages = now + 1, 0
         self._messages += 1

@@ -146,20 +146,21 @@ class Connection(asyncio.Protocol):
         asyncio.get_running_loop().call_later(_LINGER_SECONDS, self.abort)
 
     def eof_received(self) -> None:
-        self._ended()
+        self._ended(can_write=not self._tls)  # TLS has no half-close
         asyncio.get_running_loop().call_later(_LINGER_SECONDS, self.abort)
 
     def connection_lost(self, exc: Exception | None) -> None:
         if hasattr(self, "flow"):
-            self._ended()
+            self._ended(can_write=False)
             self._socket = None
             self.abort()
 
-    def _ended(self) -> None:
+    def _ended(self, can_write: bool) -> None:
         self._deliver()  # what came in one piece with the end of a TLS handshake
         if not self.flow.closed and self.framer.held:
             missing = self.framer.what_is_missing()
             error = SipSyntaxError(f"the connection closed in mid-message: {missing}", missing.line)
+            self.flow.closed = not can_write
             self._receiver.broken(self, error)
         self.flow.closed = True
 
