@@ -7,8 +7,8 @@ from typing import Protocol, runtime_checkable
 
 from pydantic import Field
 
-from drivers.base import Context, Options
-from drivers.errors import Refused, Unsupported
+from drivers.base import Context, Diagnosis, Options
+from drivers.errors import DriverError, Refused, Unsupported
 from drivers.gnss.player import Player
 from drivers.gnss.route import Journey, Point, Route
 
@@ -17,6 +17,7 @@ _PROVIDERS = ("cmd", "location", "providers")
 _PERMISSION = ("appops", "set", "2000", "android:mock_location")
 #: Apps distrust a stale fix, so a hold is repeated.
 _REPEAT_S = 1.0
+_ANDROID_12 = 31
 
 
 class AndroidMockOptions(Options):
@@ -54,18 +55,27 @@ class AndroidMock(Player[AndroidMockOptions]):
     def open(self) -> None:
         """The MMI driver owns the link."""
 
+    def diagnose(self) -> list[Diagnosis]:
+        try:
+            self._require_location()
+        except DriverError as lack:
+            return [Diagnosis("mock location", False, lack.problem, lack.remedy)]
+        return [Diagnosis("mock location", True, "location is on")]
+
     def start(self, route: Route) -> None:
         self._halt()
+        self._require_location()
         self._run(*_PERMISSION, "allow")
         self._installed = True
         self._run(*_PROVIDERS, "add-test-provider", "gps")
         self._run(*_PROVIDERS, "set-test-provider-enabled", "gps", "true")
-        self._sent = None
+        self._forget()
         self._play(Journey(route), self.context.clock.time_scale)
 
     def check(self) -> None:
-        self._repeat_at = -math.inf  # The phone refuses a fix once the provider is gone.
-        super().check()
+        if self._stream is not None:
+            self._require_location()
+            self._stream.flush(first=self._forget)  # The phone refuses a fix once the provider is gone.
 
     def make_safe(self) -> None:
         self._halt()
@@ -86,8 +96,19 @@ class AndroidMock(Player[AndroidMockOptions]):
             )
             self._sent, self._repeat_at = point, time.monotonic() + _REPEAT_S
 
+    def _forget(self) -> None:
+        self._sent = None
+
+    def _require_location(self) -> None:
+        level = self._phone.shell(("getprop", "ro.build.version.sdk")).strip()
+        if not level.isdecimal() or int(level) < _ANDROID_12:
+            problem = f"needs Android 12 or later, and the phone's API level is {level[:20]!r}"
+            raise Unsupported(self.device, problem, "Use another GNSS driver", setting="driver")
+        if self._phone.shell(("cmd", "location", "is-location-enabled")).strip() != "true":
+            raise Refused(self.device, "cannot reach apps while location is off", "Switch it on in Settings")
+
     def _run(self, *args: str) -> None:
         """These commands print nothing unless they fail."""
         if complaint := " ".join(self._phone.shell(args).split()):
-            remedy = "It needs Android 12 or later, and no other mock location app"
+            remedy = "Check that no other mock location app is active"
             raise Refused(self.device, f"refused {' '.join(args)}: {complaint[:200]}", remedy)

@@ -12,6 +12,8 @@ from drivers.scpi import ScpiLink
 ELAPSED = "BB:GNSS:RT:HWT?"
 _MODE_A = "BB:GNSS:RT:REC:HILP:MODE:A"
 _LONGEST_STEP_S = 1.0
+#: A reading this far behind our clock is neither jitter nor drift.
+_SLIP_S = 1.0
 
 
 class SimulationClock:
@@ -20,7 +22,6 @@ class SimulationClock:
     def __init__(self, link: ScpiLink, time_scale: float) -> None:
         self._link = link
         self.scale = time_scale
-        self._reading = 0.0
         self._offsets: deque[float] = deque(maxlen=50)
         self._offset = 0.0
 
@@ -29,12 +30,12 @@ class SimulationClock:
 
     def read(self) -> bool:
         """Set this clock by the instrument's. False while the simulation has yet to begin."""
+        least = self.now() - _SLIP_S if self._offsets else 0
         reading = self._link.query_as(float, ELAPSED, quiet=True)
-        if reading < self._reading:
-            problem = f"stopped or restarted its simulation: {ELAPSED} fell from {self._reading} to {reading}"
+        if reading < least:
+            problem = f"stopped or restarted its simulation: {ELAPSED} fell back to {reading:g}"
             raise Refused(self._link.device, problem, "Check that nobody else uses it")
         if reading > 0:
-            self._reading = reading
             self._offsets.append(reading - time.monotonic() / self.scale)
             self._offset = max(self._offsets)  # That of the quickest recent reply.
         return reading > 0

@@ -1,18 +1,20 @@
 """Each GNSS back end with its emulator, on the route of test case 5.9."""
 
-import time
+import threading
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 
 from geographiclib.geodesic import Geodesic
 
-from drivers.base import Clock
+from drivers.base import Clock, Context
 from drivers.gnss.route import Point, Route
 from drivers.registry import find_driver
+from drivers.scpi import ScpiLink
 from harness.virtual.instruments.gsg import GsgEmulator
 from harness.virtual.instruments.smbv100b import Smbv100bEmulator
 from harness.virtual.world import World
 from tests.support.driver_context import Recorder
+from tests.support.phone import phone_rig
 
 START, SEVEN, EIGHT = (Point(35.744167, longitude, 30) for longitude in (139.695834, 139.696940, 139.698045))
 ROUTE = Route((START, SEVEN, EIGHT), leg_seconds=10)
@@ -54,14 +56,29 @@ class Bench:
         self.gnss.begin_leg(leg)
         self.gnss.finish_leg(leg)
 
-    def track(self, until):
-        """Each fix, as metres from the start, until the condition holds."""
-        track, deadline = [], time.monotonic() + 30
-        while not until():
-            assert time.monotonic() < deadline
-            track.append(metres(self.world.sky.fix(), START))
-            time.sleep(0.004)
-        return track
+    def switch_off(self):
+        """As a second user would."""
+        if self.gnss.over_the_air:
+            self.gnss.command("SOUR:SCEN:CONT STOP" if isinstance(self.peer, GsgEmulator) else "OUTP OFF")
+        else:
+            self.peer.shell(["cmd", "location", "providers", "remove-test-provider", "gps"])
+
+    @contextmanager
+    def tracking(self):
+        """The fixes that the phone gets meanwhile."""
+        track, done = [], threading.Event()
+
+        def watch():
+            while not done.wait(0.004):
+                track.append(self.world.sky.fix())
+
+        watcher = threading.Thread(target=watch)
+        watcher.start()
+        try:
+            yield track
+        finally:
+            done.set()
+            watcher.join()
 
 
 @contextmanager
@@ -85,3 +102,58 @@ def instrument_bench(name, time_scale=0.05, **options):
             yield made
         finally:
             emulator.close()
+
+
+class LocationInput:
+    """An MMI with `set_location` alone."""
+
+    manual = False
+
+    def __init__(self, world):
+        self.world, self.sent, self.failure = world, [], None
+
+    def perform(self, action, values):
+        assert action == "set_location"
+        if self.failure:
+            raise self.failure
+        self.sent.append(values)
+        self.world.sky.mock = float(values["latitude"]), float(values["longitude"])
+
+
+@contextmanager
+def mmi_bench(time_scale=0.05):
+    world = World(time_scale)
+    mmi = LocationInput(world)
+    with bench("mmi", world, mmi, {}, {"mmi": mmi}) as made:
+        yield made
+
+
+@contextmanager
+def android_bench():
+    with phone_rig() as rig:
+        rig.world.time_scale = 0.05
+        mmi = rig.driver()
+        mmi.open()
+        with bench("android-mock", rig.world, mmi, {}, {"mmi": mmi}) as made:
+            yield made
+
+
+class HandWoundWorld(World):
+    """Its time is whatever a test sets."""
+
+    time = 0.0
+
+    def now(self):
+        return self.time
+
+
+@contextmanager
+def front_panel(emulator):
+    """A link for a test's own commands."""
+    emulator.start()
+    link = ScpiLink("emulator", emulator.options()["address"], Context(), 30, model="")
+    try:
+        yield link
+    finally:
+        link.close()
+        emulator.close()
