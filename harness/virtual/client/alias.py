@@ -73,22 +73,24 @@ class Aliases:
 
     async def follow_position(self) -> None:
         while True:
-            self.locate()
+            for event, values in self.locate():
+                self._session.happen(event, **values)
             await self._session.network.sleep(_FIX_INTERVAL_S)
 
-    def locate(self) -> None:
-        """The first fix only places the client, and a lost one changes nothing."""
+    def locate(self) -> list[tuple[str, dict[str, object]]]:
+        """The events that the position gives. The first fix only places the client; a lost one is none."""
         session = self._session
         if (now := session.seams.rewrite("position", session.network.world.sky.fix())) is None:
-            return
+            return []
         before, self._position = self._position, now
         if before is None:
-            session.happen("first-fix")
-            return
-        for alias in self._account.profile.aliases:
-            for criteria, activate in ((alias.activation, True), (alias.deactivation, False)):
-                if criteria.met(before, now):
-                    session.happen("alias-criterion-met", alias=alias.uri, activate=activate)
+            return [("first-fix", {})]
+        return [
+            ("alias-criterion-met", {"alias": alias.uri, "activate": activate})
+            for alias in self._account.profile.aliases
+            for criteria, activate in ((alias.activation, True), (alias.deactivation, False))
+            if criteria.met(before, now)
+        ]
 
     def forget_position(self) -> None:
         self._position = None

@@ -197,6 +197,7 @@ class Publication:
 
 async def within(agent: Agent, waiting: Awaitable[object], what: str) -> None:
     with suppress(TimeoutError):
-        await asyncio.wait_for(waiting, agent.network.patience)
+        async with asyncio.timeout(agent.network.patience):
+            await waiting
         return
     raise ClientError(f"{what} did not come")

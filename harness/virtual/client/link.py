@@ -66,6 +66,7 @@ class Network:
                 f"cannot reach {format_addr(host, port)}: {str(error) or 'no answer'}"
             ) from None
         self.at_close(writer.transport.abort)
+        self.at_close(writer.close)  # An aborted TLS stream would still count as open.
         return reader, writer
 
     def _trust(self) -> ssl.SSLContext:
@@ -79,7 +80,7 @@ class Network:
         for task in self._tasks:
             task.cancel()
         while self._closers:
-            self._closers.pop()()
+            self._closers.pop(0)()
         await asyncio.gather(*self._tasks, return_exceptions=True)
 
 

@@ -144,7 +144,8 @@ class Session:
 
     async def set_location(self, latitude: float, longitude: float) -> None:
         self.network.world.sky.mock = latitude, longitude
-        self.aliases.locate()
+        for event, values in self.aliases.locate():
+            await self.react(event, **values)
 
     def _handle(self, request: Incoming) -> Handling:
         method = request.sip.method
