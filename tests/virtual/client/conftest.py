@@ -24,17 +24,18 @@ def launch(pixit, caplog):
     """Launches the app against a scripted network, taps through the log-in, and by default serves it."""
     opened = []
 
-    def launch(transport="tcp", host="127.0.0.1", habits=(), faults=(), serve=True, **settings):
+    def launch(transport="tcp", host="127.0.0.1", habits=(), faults=(), start=True, serve=True, **settings):
         network, world = ScriptedNetwork(transport, host), World(0.01, wifi=True)
         virtual = {"transport": transport, "habits": habits}
         device = Device(name="phone", mmi={"driver": "operator"}, virtual=virtual, **settings)
         app = ReferenceApp(world, device, pixit, faults)
         opened.extend((app, network))
         app.provision(Provisioning(network.host, network.port, AREA))
-        app.launch()
-        tap(app, "log_in", "submit", user="anna", password="secret")
         bench = SimpleNamespace(app=app, network=network, world=world, device=device)
-        if serve:
+        if start:
+            app.launch()
+            tap(app, "log_in", "submit", user="anna", password="secret")
+        if start and serve:
             network.serve("REGISTER")
             bench.client_id = re.search(r'entity id="(.*?)"', network.serve("PUBLISH").text)[1]
         return bench
