@@ -73,6 +73,11 @@ class Body:
         return self.content_type.partition(";")[0].strip().lower()
 
     @property
+    def charset(self) -> str | None:
+        parameter = re.search(r'(?i);\s*charset\s*=\s*"?([\w.:-]+)', self.content_type)
+        return parameter[1] if parameter else None
+
+    @property
     def is_xml(self) -> bool:
         """An XML body other than the signature body."""
         return self.media_type.endswith(("+xml", "/xml")) and self.media_type != SIGNATURE_TYPE
@@ -94,7 +99,7 @@ def is_protected(body: Body) -> bool:
     if not body.is_xml:
         return body.media_type == SIGNATURE_TYPE
     try:
-        root = parse_xml(body.data)
+        root = parse_xml(body.data, body.charset)
     except XmlError:
         return b"EncryptedData" in body.data.replace(b"\0", b"")
     return any(
@@ -159,7 +164,7 @@ class Protection:
         """Raises DecryptionError, or XmlError for broken XML."""
         if not body.is_xml:
             return Clear(body.data, frozenset(), frozenset(), [])
-        root = parse_xml(body.data, charset)
+        root = parse_xml(body.data, charset or body.charset)
         forms: list[str] = []
         encrypted, clear = set[str](), set[str]()
         for item, came_encrypted in self._decrypt(root, forms, hidden=False):
@@ -173,7 +178,7 @@ class Protection:
         return f"sip:{sealed};iv={iv};key-id={key_id};alg={_URI_ALGORITHM}@{host}"
 
     def _encrypt(self, body: Body) -> Body:
-        root = parse_xml(body.data)
+        root = parse_xml(body.data, body.charset)
         covered = list(root.iter(*_COVERED_ELEMENTS, *_COVERED_ATTRIBUTES))
         for element in covered:
             if element.tag in _COVERED_ELEMENTS:
@@ -181,7 +186,7 @@ class Protection:
                 xmlenc.encrypt_content(element, self._cipher_key)
             elif (uri := element.get(attribute := _COVERED_ATTRIBUTES[str(element.tag)])) is not None:
                 element.set(attribute, self.encrypt_uri(uri))
-        return replace(body, data=serialise(root)) if covered else body
+        return replace(body, data=serialise(root, body.charset or "UTF-8")) if covered else body
 
     def _references(self, signature_bodies: list[Body]) -> tuple[list[Reference], list[str]]:
         if not signature_bodies:
@@ -189,7 +194,7 @@ class Protection:
         references, forms = [], []
         for body in signature_bodies:
             try:
-                root = parse_xml(body.data)
+                root = parse_xml(body.data, body.charset)
             except XmlError as error:
                 raise IntegrityError(f"the signature body: {error}") from None
             if root.tag != f"{{{_SIGNED_DOC}}}signatures":
@@ -217,7 +222,8 @@ class Protection:
         if element.tag in _COVERED_ELEMENTS:
             if not sealed and element.get("type") == "Encrypted" and not hidden:
                 raise DecryptionError(f'{name} has type="Encrypted", but holds no EncryptedData')
-            if not sealed or len(element) > len(sealed) or (element.text or "").strip():
+            loose_text = "".join([element.text or "", *(child.tail or "" for child in element)]).strip()
+            if not sealed or len(element) > len(sealed) or loose_text:
                 yield name, hidden
             if sealed and element.get("type") != "Encrypted":
                 forms.append('encrypted element: without type="Encrypted"')
@@ -280,7 +286,7 @@ def _digested_form(reference: Reference, body: Body) -> str:
     if reference.matches(body.data):
         return "its octets as sent"
     try:
-        if reference.matches((reference.form or CanonicalForm()).of(parse_xml(body.data))):
+        if reference.matches((reference.form or CanonicalForm()).of(parse_xml(body.data, body.charset))):
             return "its canonical form"
     except XmlError:
         pass

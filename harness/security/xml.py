@@ -26,8 +26,9 @@ def parse_xml(data: bytes, charset: str | None = None) -> Element:
     """
     if not data.strip():
         raise XmlError("XML body is empty")
+    parser = _parser(None if data.startswith(_BOMS) else charset or None)
     try:
-        root = etree.fromstring(data, _parser(None if data.startswith(_BOMS) else charset or None))
+        root = etree.fromstring(data, parser)
     except etree.XMLSyntaxError as error:
         if b"<!ENTITY" in data.replace(b"\0", b""):
             raise XmlError(_ENTITIES) from None
@@ -37,8 +38,8 @@ def parse_xml(data: bytes, charset: str | None = None) -> Element:
     if (dtd := root.getroottree().docinfo.internalDTD) is not None:
         if dtd.entities():
             raise XmlError(_ENTITIES)
-        for reference in root.iter(etree.Entity):
-            raise XmlError(f"XML refers to the external entity {reference.text}, which is never resolved")
+        if any(entry.type_name == "WAR_UNDECLARED_ENTITY" for entry in parser.error_log):
+            raise XmlError("XML refers to an entity of an external DTD, which is never resolved")
     level = [root]
     for _ in range(MAX_XML_DEPTH):
         if not (level := [child for element in level for child in element]):
@@ -50,8 +51,8 @@ def local_name(element: Element) -> str:
     return str(element.tag).rpartition("}")[2]
 
 
-def serialise(root: Element) -> bytes:
-    return etree.tostring(root, xml_declaration=True, encoding="UTF-8")
+def serialise(root: Element, charset: str = "UTF-8") -> bytes:
+    return etree.tostring(root, xml_declaration=True, encoding=charset)
 
 
 def splice(parent: Element, child: Element, text: str = "", elements: Sequence[Element] = ()) -> None:
@@ -66,14 +67,16 @@ def splice(parent: Element, child: Element, text: str = "", elements: Sequence[E
 
 
 def _parser(charset: str | None) -> etree.XMLParser:
-    """A parser serves one thread at a time, and a new one is cheap."""
+    """A parser serves one thread at a time, and a new one is cheap.
+
+    Leave `collect_ids` on: switching it off makes libxml2 load an external DTD despite `load_dtd`.
+    """
     try:
         return etree.XMLParser(
             encoding=charset,
             resolve_entities=False,
             load_dtd=False,
             no_network=True,
-            collect_ids=False,
             remove_comments=True,
             remove_pis=True,
         )

@@ -35,7 +35,14 @@ class CanonicalForm:
         # On an element inside a document, lxml's canonical form gains a false xmlns="".
         alone = parse_xml(etree.tostring(element, with_tail=False))
         exclusive = self.name == "exclusive"
-        return etree.tostring(alone, method="c14n", exclusive=exclusive, inclusive_ns_prefixes=self.prefixes)
+        try:
+            return etree.tostring(
+                alone, method="c14n", exclusive=exclusive, inclusive_ns_prefixes=self.prefixes
+            )
+        except etree.C14NError:
+            raise IntegrityError(
+                "signed XML has no canonical form: a namespace name is not an absolute URI"
+            ) from None
 
 
 @dataclass(frozen=True)

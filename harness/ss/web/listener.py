@@ -1,6 +1,7 @@
-"""HTTP/1.1 over TLS. As the proxy of TS 24.482 annex A it hands requests to the same servers, and to no other."""
+"""HTTP/1.1 over TLS. As the proxy (TS 24.482 annex A) it reaches the same servers, and no other."""
 
 import asyncio
+import re
 import ssl
 import traceback
 from collections.abc import Callable
@@ -73,10 +74,8 @@ class _Connection:
     async def run(self, tcp: TcpStream) -> None:
         try:
             await self._serve(tcp, b"", may_tunnel=self._listener.proxy)
-            # Closing on unread input would reset the connection, and the client could lose our answer.
             async with asyncio.timeout(_LINGER_S):
-                while await tcp.read():
-                    pass
+                await tcp.finish()
         except OSError:
             pass  # The client left, broke TLS or fell silent.
         except Exception:
@@ -144,7 +143,8 @@ class _Connection:
     async def _receive(
         self, stream: Stream, http: h11.Connection, server: str
     ) -> tuple[h11.Request, bytes] | None:
-        request, body, start = None, bytearray(), http.trailing_data[0]
+        request: h11.Request | None = None
+        body, start = bytearray(), http.trailing_data[0]
         try:
             while True:
                 match http.next_event():
@@ -168,7 +168,7 @@ class _Connection:
                         start += data[: max(0, MAX_HEAD - len(start))]
                         http.receive_data(data)
         except h11.RemoteProtocolError as error:
-            head = _head(request) if request else start.replace(b"\r\n", b"\n").partition(b"\n\n")[0]
+            head = _head(request) if request else re.split(rb"\r?\n\r?\n", start, maxsplit=1)[0]
             self._record_request(server, "malformed request", head[:MAX_HEAD], b"")
             # After its colon, h11's text quotes the line, which may hold a password.
             reason = f"malformed HTTP: {str(error).partition(':')[0]}"

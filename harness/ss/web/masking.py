@@ -11,7 +11,9 @@ _PUBLIC_FIELDS = re.compile(
     r"|code|code_challenge|code_challenge_method|code_verifier|grant_type|refresh_token|expires_in|xmlns\(\w+"
 )
 _SECRET_FIELDS = (b"password", b"client_secret")
-_QUERY = re.compile(rb"(?m)(?<=\?)[^\r\n]*?(?= HTTP/\d\.\d\r?$|\r?$)")
+_QUERY = re.compile(rb"(?m)(?<=\?)[^\n]*?(?= HTTP/\d\.\d\r?$|\r?$)")
+#: A form that ran into the headers of a malformed request.
+_STRAY_PASSWORD = re.compile(rb"(?i)(password=)(?!\*{8})[^\r\n]*")
 _CREDENTIALS = re.compile(rb"(?im)^((?:proxy-)?authorization:[ \t]*+)(?!bearer )[^\r\n]*")
 _FRAMING = re.compile(rb"(?im)^(?:content-length|transfer-encoding):[^\r\n]*")
 _PLAIN_KEY = re.compile(rb"(<(?:UserDecryptKey|UserSigningKeySSK)\b[^>]*>)[0-9A-F]+")
@@ -19,9 +21,9 @@ _PLAIN_KEY = re.compile(rb"(<(?:UserDecryptKey|UserSigningKeySSK)\b[^>]*>)[0-9A-
 
 def masked_request(head: bytes, body: bytes, password: str) -> bytes:
     head = _QUERY.sub(lambda query: _masked_form(query[0], password), head)
-    head = _CREDENTIALS.sub(rb"\1" + MASK, head)
-    is_xml = body.lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<")
-    return _joined(head, body.replace(password.encode(), MASK) if is_xml else _masked_form(body, password))
+    for secret in _CREDENTIALS, _STRAY_PASSWORD:
+        head = secret.sub(rb"\1" + MASK, head)
+    return _joined(head, body if b"KmsRequest" in body else _masked_form(body, password))
 
 
 def masked_response(head: bytes, body: bytes) -> bytes:

@@ -29,6 +29,12 @@ class TcpStream:
         self._writer.write(data)
         await self._writer.drain()
 
+    async def finish(self) -> None:
+        """Closing on unread input would reset the connection, and the peer could lose our last answer."""
+        self._writer.write_eof()
+        while await self.read():
+            pass
+
 
 class TlsStream:
     def __init__(self, lower: Stream, context: ssl.SSLContext, early: bytes = b"") -> None:
