@@ -19,9 +19,9 @@ _ACTION = "CALL:LTE:SIGN1:PSW:ACT"
 _KEEP_RRC = f"{_CONF}:CONN:KRRC"
 _EVENTS = "SENS:LTE:SIGN1:ELOG:ALL?"
 _ATTACHED = ("ATT", "CONN", "CEST", "DISC", "SMES", "RMES")
+_NOT_ATTACHED = ("OFF", "ON", "SIGN", "IHAN", "OHAN")
 _BANDWIDTHS = (1.4, 3, 5, 10, 15, 20)
-#: What the driver needs, with the options of which any one gives it.
-_NEEDED = {"FDD": ("KS500",), "TDD": ("KS550",), "DAU": ("B450", "H450")}
+_LICENCES = {"FDD": "KS500", "TDD": "KS550"}
 
 
 class Cmw500Options(ScpiOptions, CellOptions):
@@ -84,17 +84,15 @@ class Cmw500(Cell[Cmw500Options]):
         return self._link.command(text)
 
     def diagnose(self) -> list[Diagnosis]:
-        installed = self._link.query("SYST:BASE:OPT:LIST?")
-        duplex = self.options.duplex
-        rows = []
-        for subject, need in ((f"LTE {duplex} signalling", duplex), ("data application unit", "DAU")):
-            name = next((name for name in _NEEDED[need] if name in installed), None)
-            if name:
-                rows.append(Diagnosis(subject, True, f"option {name} is installed"))
-            else:
-                option = f"CMW-{_NEEDED[need][0]}"
-                rows.append(Diagnosis(subject, False, f"{option} is not listed", f"Have {option} installed"))
-        return rows
+        subject, option = f"LTE {self.options.duplex} signalling", _LICENCES[self.options.duplex]
+        signalling = Diagnosis(subject, True, f"CMW-{option} is installed")
+        if option not in self._link.query("SYST:BASE:OPT:LIST?"):
+            signalling = Diagnosis(subject, False, f"CMW-{option} is not listed", "Have it installed")
+        try:
+            dau = Diagnosis("DAU", True, f"state {self._link.query(f'{_DAU}?')}")
+        except Refused as refusal:
+            dau = Diagnosis("DAU", False, refusal.problem, "IP traffic needs the data application unit")
+        return [signalling, dau]
 
     def start(self, usim: Usim) -> None:
         limit = self.options.start_timeout
@@ -129,7 +127,7 @@ class Cmw500(Cell[Cmw500Options]):
         return self._packet_state() in _ATTACHED
 
     def rrc_connected(self) -> bool:
-        return self._link.poll("SENS:LTE:SIGN1:RRCS?") == "CONN"
+        return self._state("SENS:LTE:SIGN1:RRCS?", ("IDLE", "CONN")) == "CONN"
 
     def page(self) -> bool:
         return self.rrc_connected()
@@ -183,7 +181,14 @@ class Cmw500(Cell[Cmw500Options]):
         self._act("DISC", lambda: self._packet_state() != "DISC" and bearer not in self._bearers("DEDB"))
 
     def _packet_state(self) -> str:
-        return self._link.poll("FETC:LTE:SIGN1:PSW:STAT?")
+        return self._state("FETC:LTE:SIGN1:PSW:STAT?", _ATTACHED + _NOT_ATTACHED)
+
+    def _state(self, query: str, known: tuple[str, ...]) -> str:
+        """An answer that is not understood must not pass for "idle" or "not attached"."""
+        if (state := self._link.poll(query)) not in known:
+            problem = f"answered {query} with the unknown state {state[:40]!r}"
+            raise Refused(self._link.device, problem, "Check its firmware version")
+        return state
 
     def _bearers(self, kind: Literal["DEFB", "DEDB"]) -> list[str]:
         catalogue = fields(self._link.poll(f"CAT:LTE:SIGN1:CONN:{kind}?"))

@@ -6,6 +6,7 @@ from typing import Any
 
 from drivers.interfaces import Usim
 from drivers.registry import find_driver
+from harness.virtual.instruments.amarisoft import AmarisoftEmulator
 from harness.virtual.instruments.cmw500 import Cmw500Emulator
 from harness.virtual.radio import Radio
 from harness.virtual.world import World
@@ -14,7 +15,7 @@ from tests.support.driver_context import Recorder
 USIM = Usim(
     "001010123456789", "milenage", bytes.fromhex("c0ffee" * 5 + "01"), bytes.fromhex("facade" * 5 + "02")
 )
-EMULATORS = {"cmw500": Cmw500Emulator}
+EMULATORS = {"cmw500": Cmw500Emulator, "amarisoft": AmarisoftEmulator}
 TIME_SCALE = 0.01
 
 
@@ -41,6 +42,9 @@ def cell_rig(name, *, ss_host="127.0.0.1", **options):
     world.radio.insert_usim(USIM.imsi, USIM.algorithm, USIM.k, USIM.opc)
     seen = Recorder(TIME_SCALE, ss_host=ss_host)
     driver = find_driver("cell", name)
+    if name == "amarisoft":
+        # At this time scale the default would run out while a loaded machine stalls.
+        options.setdefault("inactivity", 86400)
     with closing(EMULATORS[name](world)) as box:
         box.start()
         with closing(driver(driver.options_model(**box.options() | options), seen.context)) as cell:

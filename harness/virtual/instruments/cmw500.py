@@ -86,7 +86,7 @@ _PLAIN: list[tuple[str, str, Any, Kind]] = [
 
 class Cmw500Emulator(ScpiEmulator):
     def __init__(self, world: World) -> None:
-        super().__init__(world, "Rohde&Schwarz,CMW,1201.0002k50/000000,3.7.171", ("H450B", "KS500", "KS550"))
+        super().__init__(world, "Rohde&Schwarz,CMW,1201.0002k50/000000,3.7.171", ("B450", "KS500", "KS550"))
         #: Whether KRRC acts on a cell that is on. No source says, so a driver must cope with either.
         self.live_keep_rrc = True
         self._radio = world.radio
@@ -152,7 +152,7 @@ class Cmw500Emulator(ScpiEmulator):
         self.setting("cell", cell, False, _SWITCH, before=self._switch_cell)
         self.setting("dau", dau, False, _SWITCH, before=self._switch_dau)
         self.command(f"{cell}?", lambda: self._switch_state("cell"))
-        self.command(f"{dau}?", lambda: self._switch_state("dau"))
+        self.command(f"{dau}?", self._dau_state)
         self.command(f"{cell}:ALL?", self._cell_states)
         self.command(f"FETCh:{_LTE}:PSWitched:STATe?", self._packet_state)
         self.command(f"SENSe:{_LTE}:RRCState?", lambda: "CONN" if status().connected else "IDLE")
@@ -201,10 +201,14 @@ class Cmw500Emulator(ScpiEmulator):
         self._pending[name] = (self.world.now() + seconds, effect)
 
     def _switch_dau(self, on: bool) -> None:
-        if not any(option.startswith("H450") for option in self.installed):
-            raise ScpiError(-241)
+        self._dau_state()
         if on != self.state["dau"]:
             self._later("dau", SWITCH_S)
+
+    def _dau_state(self) -> str:
+        if "B450" not in self.installed:
+            raise ScpiError(-241)
+        return self._switch_state("dau")
 
     def _switch_cell(self, on: bool) -> None:
         if on == self.state["cell"]:

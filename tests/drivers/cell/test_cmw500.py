@@ -119,13 +119,19 @@ def test_a_queued_error_does_not_keep_rf_on(rig):
     assert not rig.radio.status().cell_on
 
 
-def test_the_diagnosis_names_a_missing_option():
-    with cell_rig("cmw500", band=38) as rig:
-        rig.box.installed.remove("KS550")
-        assert [(row.ok, row.remedy) for row in rig.cell.diagnose()] == [
-            (False, "Have CMW-KS550 installed"),
-            (True, ""),
-        ]
+def test_the_diagnosis_names_what_is_not_installed():
+    with cell_rig("cmw500", band=38, timeout=0.5) as rig:
+        rig.box.installed = ["KS500"]
+        signalling, dau = rig.cell.diagnose()
+        assert (signalling.ok, signalling.detail) == (False, "CMW-KS550 is not listed")
+        assert not dau.ok
+        assert "Hardware missing" in dau.detail
+
+
+def test_an_unknown_state_does_not_pass_for_a_release(rig):
+    rig.box.command("SENSe:LTE:SIGNaling<i>:RRCState?", lambda: "INV")
+    with pytest.raises(Refused, match="unknown state 'INV'"):
+        rig.cell.release()
 
 
 def test_without_the_reset_hand_made_settings_stay():
