@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 
 import adbutils
 import uiautomator2
+from adbutils.errors import AdbConnectionError
 from uiautomator2 import core
 from uiautomator2.exceptions import LaunchUiAutomationError
 
@@ -52,12 +53,16 @@ class _Socket(socket.socket):
         if self.deadline is None:
             self.settimeout(None)
             return operation(*arguments)
-        while (left := self.deadline - time.monotonic()) > 0:
-            self.settimeout(min(left, _SLICE))
-            with contextlib.suppress(TimeoutError):
-                return operation(*arguments)
-            self.clock.sleep(0)
-        raise Stalled
+        try:
+            while (left := self.deadline - time.monotonic()) > 0:
+                self.settimeout(min(left, _SLICE))
+                with contextlib.suppress(TimeoutError):
+                    return operation(*arguments)
+                self.clock.sleep(0)
+            raise Stalled
+        except BaseException:
+            self.close()  # adbutils leaves a connection open when its set-up fails
+            raise
 
 
 class _Connection(adbutils.AdbConnection):  # type: ignore[misc]
@@ -92,7 +97,7 @@ class Client(adbutils.AdbClient):  # type: ignore[misc]
         try:
             plain = socket.create_connection((self.host, self.port), min(self._limit, _CONNECT_LIMIT))
         except (OSError, UnicodeError) as error:
-            raise adbutils.AdbConnectionError(str(error)) from error
+            raise AdbConnectionError(str(error)) from error
         link = _Socket(fileno=plain.detach())
         link.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         link.clock, link.deadline = self.clock, time.monotonic() + self._limit

@@ -3,11 +3,10 @@
 import http.client
 import shlex
 import threading
-import time
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
-import adbutils
+from adbutils.errors import AdbConnectionError, AdbError
 from uiautomator2 import Selector as UiSelector
 from uiautomator2 import exceptions as u2
 
@@ -25,7 +24,7 @@ _BROKEN_LINK = (
     ValueError,  # a garbled answer
     AssertionError,  # adbutils' word for one
     http.client.HTTPException,
-    adbutils.AdbError,
+    AdbError,
     u2.HTTPError,
     u2.UiAutomationNotConnectedError,
 )
@@ -34,7 +33,7 @@ _ALLOW_INPUT = "Allow simulated input in the developer options; some makers give
 
 def _root(error: BaseException) -> BaseException:
     """uiautomator2 wraps what adb said."""
-    return error.__cause__ if isinstance(error.__cause__, adbutils.AdbError) else error
+    return error.__cause__ if isinstance(error.__cause__, AdbError) else error
 
 
 class Link:
@@ -78,7 +77,7 @@ class Link:
             try:
                 return ui.jsonrpc_call(method, parameters)
             except _BROKEN_LINK as error:
-                if isinstance(_root(error), adbutils.AdbError):
+                if isinstance(_root(error), AdbError):
                     raise
                 self.close()
                 problem = f"lost the answer to {what} ({error}), so it may or may not have acted"
@@ -102,24 +101,25 @@ class Link:
         return self._automator
 
     def _attempt(self, what: str, operation: Callable[[], T], patience: float | None = None) -> T:
-        deadline = time.monotonic() + (self._options.call_timeout if patience is None else patience)
-        trouble, pause = None, 0.01
-        while True:
+        results: list[T] = []
+        troubles: list[BaseException] = []
+
+        def settled() -> bool:
             try:
-                result = operation()
+                results.append(operation())
+                return True
             except (Stalled, u2.BaseException, *_BROKEN_LINK) as error:
-                trouble = _root(error)
-            else:
-                if trouble:
-                    self._context.note(f"{self.name} lost its adb link at {what} ({trouble}); reconnected")
-                return result
+                troubles.append(trouble := _root(error))
             if not isinstance(trouble, u2.RPCError):
                 self.close()  # also ends the UI server, and with it a stalled call
-            passing = isinstance(trouble, _BROKEN_LINK) and "unauthorized" not in str(trouble)
-            if not passing or time.monotonic() >= deadline:
-                raise self._explain(what, trouble)
-            self._context.clock.sleep(pause)
-            pause = min(pause * 2, 0.5)
+            return not isinstance(trouble, _BROKEN_LINK) or "unauthorized" in str(trouble)
+
+        self._context.clock.poll(settled, self._options.call_timeout if patience is None else patience, 0.5)
+        if not results:
+            raise self._explain(what, troubles[-1])
+        if troubles:
+            self._context.note(f"{self.name} lost its adb link at {what} ({troubles[0]}); reconnected")
+        return results[0]
 
     def _explain(self, what: str, error: BaseException) -> DriverError:
         name, adb = self.name, self._options.adb
@@ -129,7 +129,7 @@ class Link:
         if isinstance(error, Stalled):
             problem = f"did not answer {what} within {self._options.call_timeout:g} s"
             return LinkError(name, problem, "Restart the phone and the adb server", setting="call_timeout")
-        if isinstance(error, adbutils.AdbConnectionError):
+        if isinstance(error, AdbConnectionError):
             problem = f"has no adb server at {adb.host}:{adb.port} for {what} ({cause})"
             return LinkError(name, problem, "Run `adb start-server`", setting="adb")
         if isinstance(error, u2.LaunchUiAutomationError):

@@ -8,7 +8,7 @@ from drivers.errors import DriverError, ProfileError, Refused
 from drivers.mmi.android_link import Link
 from drivers.mmi.android_profile import AndroidOptions, Selector, Step, Typing
 from drivers.mmi.android_screen import Node, Screen, bounds, is_clickable, is_field, spell
-from drivers.mmi.text import MASK, Secrets, Values, fill
+from drivers.mmi.text import Secrets, Values, fill
 
 POLL_INTERVAL = 0.2
 #: A screen that takes longer is noted, and a dialog that lingers longer is tapped again.
@@ -89,8 +89,8 @@ class Ui:
             for step in steps:
                 verb, target = next((key, value) for key, value in step if value)
                 label = f"{verb} {spell(target, values) if isinstance(target, Selector) else target}"
-                typed = f' = "{fill(step.type.value, {**values, "password": MASK})}"' if step.type else ""
-                self._context.trace("tx", label + typed)
+                if not step.type:  # what is typed can be told only once the kind of field is known
+                    self._context.trace("tx", label)
                 self._step(step, f"{name}: {label}", values)
         finally:
             self._fresh = None
@@ -127,29 +127,32 @@ class Ui:
         elif step.scroll_to:
             self._scroll_to(step.scroll_to, what, values)
         elif wanted := step.wait:
-            self._await(wanted, what, "found nothing", lambda screen: screen.find(wanted, values))
+            self._await(wanted, what, lambda screen: "" if screen.find(wanted, values) else "found nothing")
         elif unwanted := step.wait_gone:
-            self._await(unwanted, what, "still found it", lambda screen: not screen.find(unwanted, values))
+            self._await(
+                unwanted, what, lambda screen: "still found it" if screen.find(unwanted, values) else ""
+            )
         else:
             self.screen(what)
             self._link.inject(what, "pressKey", step.press)
 
-    def _await(
-        self, selector: Selector, what: str, failure: str, ready: Callable[[Screen], object]
-    ) -> Screen:
+    def _await(self, selector: Selector, what: str, obstacle: Callable[[Screen], str]) -> Screen:
+        """Waits for a screen on which `obstacle` has nothing to say."""
         screen: Screen | None = None
+        problem = ""
 
-        def look() -> bool:
-            nonlocal screen
+        def ready() -> bool:
+            nonlocal screen, problem
             screen = self.screen(what, selector.package)
-            return bool(ready(screen))
+            problem = obstacle(screen)
+            return not problem
 
-        done = self._context.clock.poll(look, self._options.timeout, POLL_INTERVAL)
+        self._context.clock.poll(ready, self._options.timeout, POLL_INTERVAL)
         assert screen is not None
-        if not done:
+        if problem:
             name = what.partition(":")[0]
             section = "actions" if name in self._options.actions else "indications"
-            problem = f"{failure} after {self._options.timeout:g} s for {what}"
+            problem += f" after {self._options.timeout:g} s for {what}"
             raise self.misfit(problem, screen, f"{section}.{name}")
         self._fresh = screen
         return screen
@@ -166,9 +169,12 @@ class Ui:
         def candidates(screen: Screen) -> list[Node]:
             return [node for node in fit(screen.find(selector, values)) if node.get("enabled") != "false"]
 
+        def obstacle(screen: Screen) -> str:
+            count = len(candidates(screen))
+            return {0: "found no enabled element", 1: ""}.get(count, f"found {count} elements, not one,")
+
         began = time.monotonic()
-        failure = "found no enabled element, or several,"
-        screen = self._await(selector, what, failure, lambda screen: len(candidates(screen)) == 1)
+        screen = self._await(selector, what, obstacle)
         if (took := time.monotonic() - began) > _SLOW:
             self._context.note(f"{self._link.name} has a slow screen: {took:.1f} s before {what}")
         self._fresh = None
@@ -181,26 +187,31 @@ class Ui:
     def _type(self, typing: Typing, what: str, values: Mapping[str, str]) -> None:
         screen, field = self._target(typing, what, values, _fields)
         address, text = screen.address(field), fill(typing.value, values)
+        secret = field.get("password") == "true"
+        if secret:
+            self._secrets.learn({"password": text})
+        self._context.trace("tx", f'type {spell(typing, values)} = "{self._secrets.hide(text)}"')
         if not self._link.set_text(address, text):
             raise Refused(self._link.name, f"took no text for {what}", "Select a field that can be edited")
 
-        def holds_it(screen: Screen) -> bool:
+        def obstacle(screen: Screen) -> str:
             fields = _fields([node for window in screen.windows for node in window.iter("node")])
             same = (node for node in fields if screen.address(node) == address)
-            return all(self._secrets.hide(text) in node.get("text", "") for node in same)
+            taken = all(self._secrets.hide(text) in node.get("text", "") for node in same)
+            return "" if taken else "had other text in the field"
 
-        if field.get("password") != "true":
-            self._await(typing, what, "had other text in the field", holds_it)
+        if not secret:
+            self._await(typing, what, obstacle)
 
     def _scroll_to(self, selector: Selector, what: str, values: Mapping[str, str]) -> None:
-        def reached(screen: Screen) -> bool:
+        def obstacle(screen: Screen) -> str:
             if screen.find(selector, values):
-                return True
+                return ""
             scroller = screen.scroller()
             pages = () if scroller is None else self.pages(screen, scroller, what)
-            return any(page.find(selector, values) for page in pages)
+            return "" if any(page.find(selector, values) for page in pages) else "found nothing"
 
-        if not self._await(selector, what, "found nothing", reached).find(selector, values):
+        if not self._await(selector, what, obstacle).find(selector, values):
             self._fresh = None  # that dump is from before the scrolling
 
     def _dismiss(self, screen: Screen, package: str | None) -> bool:

@@ -33,7 +33,7 @@ def fill(template: str, values: Mapping[str, str]) -> str:
     return PLACEHOLDER.sub(lambda found: values[found[1]], template)
 
 
-def _whole(text: str, starts: bool = True, ends: bool = True) -> str:
+def whole(text: str, starts: bool = True, ends: bool = True) -> str:
     before = _STARTS if starts and re.match(r"\w", text) else ""
     after = _ENDS if ends and re.search(r"\w\Z", text) else ""
     return f"(?:{before}{re.escape(text)}{after})"
@@ -41,7 +41,7 @@ def _whole(text: str, starts: bool = True, ends: bool = True) -> str:
 
 def find_whole(part: str, text: str) -> re.Match[str] | None:
     """`affiliated` is not in `notaffiliated`, nor `group-d` in `group-d2`."""
-    return re.search(_whole(part), text)
+    return re.search(whole(part), text)
 
 
 def pattern(template: str, values: Mapping[str, str]) -> re.Pattern[str]:
@@ -50,7 +50,7 @@ def pattern(template: str, values: Mapping[str, str]) -> re.Pattern[str]:
     def value(found: re.Match[str]) -> str:
         led = re.search(rf"{_SEPARATOR}\Z", template[: found.start()])
         followed = re.match(rf"{_SEPARATOR}(?![?*]|\{{\d)", template[found.end() :])
-        return _whole(values[found[1]], starts=not led, ends=not followed)
+        return whole(values[found[1]], starts=not led, ends=not followed)
 
     return re.compile(PLACEHOLDER.sub(value, template), re.MULTILINE)
 
