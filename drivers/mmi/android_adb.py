@@ -110,6 +110,10 @@ class Client(adbutils.AdbClient):  # type: ignore[misc]
 
 
 class Device(adbutils.AdbDevice):  # type: ignore[misc]
+    def open_transport(self, *arguments: Any, **options: Any) -> Any:
+        self._client.server_version()  # asked later, its failure would leave a connection open
+        return super().open_transport(*arguments, **options)
+
     def shell(self, command: Any, stream: bool = False, **options: Any) -> Any:
         result = super().shell(command, stream=stream, **options)
         if stream:  # the UI server lives as long as this connection

@@ -7,6 +7,7 @@ from typing import Any
 
 from lxml import etree
 
+from drivers.errors import ProfileError
 from drivers.mmi.android_profile import Selector
 from drivers.mmi.android_xpath import evaluate
 from drivers.mmi.text import MASK, Secrets, fill, find_whole, pattern, search, shorten
@@ -101,7 +102,11 @@ class Screen:
             expression = pattern(selector.text_matches, values)
             nodes = [node for node in nodes if search(expression, node.get("text", ""))]
         if selector.xpath:
-            chosen = {node for scope in scopes for node in evaluate(selector.xpath, scope, values)}
+            try:
+                chosen = {node for scope in scopes for node in evaluate(selector.xpath, scope, values)}
+            except ValueError as error:  # some faults show only once a predicate has an element to test
+                problem = f"has {spell(selector, values)}, which is {error}"
+                raise ProfileError("the profile", problem, "Correct the expression") from None
             nodes = [node for node in nodes if node in chosen]
         return nodes
 

@@ -55,7 +55,7 @@ def _stray(section: object, allowed: frozenset[str], where: Where = ()) -> Itera
 def _refuse(problems: Iterable[tuple[Where, str]]) -> None:
     """Raised in a validator, these keep their paths, so that the message can name the very line."""
     details = [
-        InitErrorDetails(type="value_error", loc=where, input=None, ctx={"error": ValueError(problem)})
+        InitErrorDetails(type="value_error", loc=where, input=where, ctx={"error": ValueError(problem)})
         for where, problem in problems
     ]
     if details:

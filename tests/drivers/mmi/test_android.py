@@ -128,6 +128,11 @@ def test_a_wrong_selector_is_named_with_what_is_on_the_screen(rig, step, named):
     assert rig.app.events == []
 
 
+def test_an_xpath_that_breaks_only_on_a_real_screen_is_the_profiles_fault(rig):
+    with pytest.raises(ProfileError, match="not valid XPath"):
+        perform(rig, {"tap": {"xpath": "//android.widget.Button[ends-with(@text, 'n')]"}})
+
+
 def test_indications_follow_the_screen(rig):
     driver = rig.started()
     for rows, affiliated in (([LISTED], True), (["another row"], False)):

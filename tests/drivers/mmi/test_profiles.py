@@ -9,6 +9,7 @@ from drivers.errors import Unsupported
 from drivers.mmi.android_profile import AndroidOptions
 from drivers.mmi.console_profile import ConsoleOptions
 from drivers.mmi.operator import OperatorMmi
+from harness.settings.errors import SettingsError
 from harness.settings.load import load_device, read
 
 ANDROID = {"adb": {"host": "127.0.0.1", "port": "1"}, "serial": "A1", "package": "example.app"}
@@ -73,6 +74,15 @@ def test_the_operator_profile_leaves_everything_to_a_person():
     assert driver.manual and not driver.repertoire(driver.options)
     with pytest.raises(Unsupported, match="needs a person for affiliated"):
         driver.shows("affiliated", {}, 0)
+
+
+def test_a_misspelt_name_in_a_file_is_reported_with_its_line(tmp_path):
+    file = tmp_path / "device.yaml"
+    file.write_text(
+        "mmi:\n  driver: console\n  command: [c]\n  actions:\n    login: {send: a}\n", encoding="utf-8"
+    )
+    with pytest.raises(SettingsError, match=r"line 5: .*did you mean log_in\?$"):
+        load_device(read("device", str(file)), ())
 
 
 def test_the_shipped_operator_and_mcop_devices_load():
