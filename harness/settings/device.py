@@ -8,7 +8,6 @@ from drivers.base import Options
 from harness.settings.fields import MAX_EXPIRES, DriverSection, Format, HexBytes, Line, Name, hex_key
 from harness.settings.pixit import PixitOverrides
 
-
 #: The stages of the full preamble that a UE may leave out, since it already holds what they bring.
 OptionalStage = Literal[
     "sign-in",

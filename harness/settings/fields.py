@@ -1,6 +1,5 @@
 """Field types that the settings files share."""
 
-import re
 from typing import Annotated
 
 from pydantic import (
@@ -13,6 +12,8 @@ from pydantic import (
     WithJsonSchema,
 )
 
+from drivers.base import matching
+
 MAX_EXPIRES = 4294967295
 SETTINGS_FORMAT = 1
 
@@ -21,15 +22,6 @@ def _known_format(version: int) -> int:
     if version != SETTINGS_FORMAT:
         raise ValueError(f"this mcxbench reads format {SETTINGS_FORMAT}; format {version} needs another one")
     return version
-
-
-def _matching(pattern: str, expected: str) -> AfterValidator:
-    def validate(text: str) -> str:
-        if not re.fullmatch(pattern, text):
-            raise ValueError(f"must be {expected}")
-        return text
-
-    return AfterValidator(validate)
 
 
 def _from_hex(value: object) -> object:
@@ -51,16 +43,16 @@ def hex_key(octets: int) -> AfterValidator:
 
 
 Format = Annotated[int, AfterValidator(_known_format)]
-Name = Annotated[str, _matching(r"\w[\w .+-]{0,63}", "up to 64 letters, digits, spaces and . + - _")]
-Line = Annotated[str, _matching(r"[^\x00-\x1f\x7f]+", "one line of text")]
+Name = Annotated[str, matching(r"\w[\w .+-]{0,63}", "up to 64 letters, digits, spaces and . + - _")]
+Line = Annotated[str, matching(r"[^\x00-\x1f\x7f]+", "one line of text")]
 Port = Annotated[int, Field(ge=0, le=65535)]
 Seconds = Annotated[float, Field(gt=0, le=86400)]
 Uri = Annotated[
     str,
-    _matching(r"(?i:sips?|tel):[!#-;=?-\[\]_a-z~]+", "a sip:, sips: or tel: URI, such as sip:a@mcx.example"),
+    matching(r"(?i:sips?|tel):[!#-;=?-\[\]_a-z~]+", "a sip:, sips: or tel: URI, such as sip:a@mcx.example"),
 ]
 SipUri = Annotated[
-    str, _matching(r"(?i:sips?):[!#-;=?-\[\]_a-z~]+", "a sip: or sips: URI, such as sip:a@mcx.example")
+    str, matching(r"(?i:sips?):[!#-;=?-\[\]_a-z~]+", "a sip: or sips: URI, such as sip:a@mcx.example")
 ]
 HexBytes = Annotated[
     bytes,

@@ -22,6 +22,8 @@ from harness.settings.validation import validate
 Source = str | Document
 NamedT = TypeVar("NamedT", Plan, Station, Device)
 
+_THROUGH_MMI = ("mmi", "android-mock")
+
 
 def load_settings(
     plan: Source = "all",
@@ -209,18 +211,16 @@ def _misfits(settings: Settings) -> Iterator[str]:
     station, device, drivers = settings.station, settings.device, settings.drivers
     where = settings.files["station"].where
     on_air = [role for role in ("cell", "gnss") if role in drivers and drivers[role].name not in _THROUGH_MMI]
+    instruments = f"instruments of station '{station.name}'"
     if on_air and station.virtual and not device.virtual:
         yield (
-            f"{where('virtual')}: the emulated instruments of station '{station.name}' cannot reach the device "
-            f"'{device.name}'. Choose a station with --station, such as ip-only"
+            f"{where('virtual')}: the emulated {instruments} cannot reach the device '{device.name}'. "
+            "Choose a station with --station, such as ip-only"
         )
     if on_air and device.virtual and not station.virtual:
         yield (
-            f"{where(on_air[0])}: the instruments of station '{station.name}' cannot reach the emulated phone "
-            f"'{device.name}'. Choose a device with --device"
+            f"{where(on_air[0])}: the {instruments} cannot reach the emulated phone '{device.name}'. "
+            "Choose a device with --device"
         )
     if station.gnss.driver == "android-mock" and device.mmi.driver != "android":
-        yield f"{where('gnss')}: android-mock needs a device with the android MMI driver, which '{device.name}' is not"
-
-
-_THROUGH_MMI = ("mmi", "android-mock")
+        yield f"{where('gnss')}: android-mock needs the android MMI driver, which '{device.name}' lacks"

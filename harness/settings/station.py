@@ -43,7 +43,9 @@ class Timeouts(Options):
     quiet: float = Field(
         0.5, ge=0, le=60, description="Without a message, before the preamble counts as over"
     )
-    hesitate: Seconds = Field(2, description="Before the user accepts a request, to catch a UE that does not wait")
+    hesitate: Seconds = Field(
+        2, description="Before the user accepts a request, to catch a UE that does not wait"
+    )
     busy: float = Field(0, ge=0, le=86400, description="For another run to free the station or the device")
 
 

@@ -1,0 +1,107 @@
+"""The opened body of a request from the UE, and what its documents say."""
+
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
+
+from lxml import etree
+
+from harness.mcptt.names import EXTENSIONS, INFO, PIDF, RESOURCE_LISTS, Format, Kind
+from harness.sip.uri import same_uri
+
+Element = etree._Element
+
+
+class Damage(NamedTuple):
+    """Why a body cannot be read."""
+
+    check: Literal["mime-syntax", "xml-syntax", "signature", "decryption"]
+    cause: str
+    #: The offending text, if there is one.
+    mark: str = ""
+
+
+@dataclass
+class Content:
+    #: The root of each XML part, after decryption, by content type.
+    documents: dict[str, list[Element]] = field(default_factory=dict)
+    damage: Damage | None = None
+    #: The items that confidentiality protection covers, but that came in the clear.
+    clear: frozenset[str] = frozenset()
+
+    def has(self, body: Format) -> bool:
+        return body.content_type in self.documents
+
+    def root(self, body: Format) -> Element | None:
+        """The document of this format, provided that there is just one and its root is right."""
+        found = self.documents.get(body.content_type, ())
+        return found[0] if len(found) == 1 and found[0].tag == body.tag(body.root) else None
+
+    def info(self, *path: str) -> list[Element]:
+        """The elements at this path below mcptt-Params."""
+        root = self.root(INFO)
+        return [] if root is None else children(root, *map(INFO.tag, ("mcptt-Params", *path)))
+
+    def info_text(self, *path: str) -> str | None:
+        found = self.info(*path)
+        return text_of(found[0]) if found else None
+
+    @property
+    def request_uri(self) -> str | None:
+        return self.info_text("mcptt-request-uri", "mcpttURI")
+
+    @property
+    def resources(self) -> list[str]:
+        root = self.root(RESOURCE_LISTS)
+        lists = [] if root is None else root.iter(RESOURCE_LISTS.tag("list"))
+        return [uri_of(entry, "uri") for one in lists for entry in children(one, RESOURCE_LISTS.tag("entry"))]
+
+    @property
+    def presence_kind(self) -> Kind | None:
+        """Which extension the PIDF uses."""
+        root = self.root(PIDF)
+        for kind, extension in EXTENSIONS.items():
+            if root is not None and next(root.iter(extension.tag("*")), None) is not None:
+                return kind
+        return None
+
+    def tuples(self, client_id: str | None = None) -> list[Element]:
+        """The PIDF's tuples: those of this client if it has any, else all."""
+        root = self.root(PIDF)
+        found = [] if root is None else children(root, PIDF.tag("tuple"))
+        if client_id is None or len(found) < 2:
+            return found
+        return [one for one in found if same_uri(uri_of(one, "id"), client_id)] or found
+
+    def listed(self, kind: Kind, client_id: str | None, *, anywhere: bool = False) -> list[str]:
+        """The groups or aliases under tuple/status; with `anywhere`, misplaced ones too."""
+        extension = EXTENSIONS[kind]
+        tag = extension.tag(extension.element)
+        root = self.root(PIDF)
+        if anywhere and root is not None:
+            entries = children(root, tag) + [
+                entry for one in self.tuples(client_id) for entry in one.iter(tag)
+            ]
+        else:
+            entries = [
+                entry for one in self.tuples(client_id) for entry in children(one, PIDF.tag("status"), tag)
+            ]
+        return [uri_of(entry, extension.attribute) for entry in entries]
+
+    def p_ids(self, kind: Kind) -> list[str]:
+        root, extension = self.root(PIDF), EXTENSIONS[kind]
+        return [] if root is None else [text_of(one) for one in children(root, extension.tag(extension.p_id))]
+
+
+def children(parent: Element, *tags: str) -> list[Element]:
+    found = [parent]
+    for tag in tags:
+        found = [child for one in found for child in one.iterchildren(tag)]
+    return found
+
+
+def text_of(element: Element) -> str:
+    return (element.text or "").strip()
+
+
+def uri_of(element: Element, attribute: str) -> str:
+    return element.get(attribute, "").strip()
