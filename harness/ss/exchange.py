@@ -1,0 +1,112 @@
+"""What passes between a step and the SS. The SS's thread writes these, and the case's thread reads them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+from harness.mcptt.checks import DialogKey, Received, Table
+from harness.mcptt.messages import SsMessage
+from harness.mcptt.names import Topic
+
+if TYPE_CHECKING:
+    from harness.sip.message import Response
+    from harness.sip.salvage import Malformed
+
+
+@dataclass(frozen=True)
+class Change:
+    """A scripted change of one group's or alias's status, which the SS reports in a NOTIFY."""
+
+    topic: Topic
+    uri: str
+    #: None takes it off the list.
+    status: str | None
+
+    @property
+    def summary(self) -> str:
+        return f"NOTIFY with {self.uri} {self.status or 'no longer listed'}"
+
+
+#: What the SS sends after its 200. It plays this at once, so that a pause of the test keeps no UE waiting.
+Script = tuple[Change | SsMessage, ...]
+
+
+@dataclass(eq=False)
+class Sent:
+    """A request of the SS, and what became of it."""
+
+    method: str
+    headers: dict[str, str] = field(default_factory=dict)
+    #: Its number in the journal, once it has left.
+    record: int | None = None
+    done: bool = False
+    response: Response | None = None
+    response_record: int | None = None
+    malformed: Malformed | None = None
+    #: Why there is no response.
+    failure: str = ""
+    #: Whether a step judges the response.
+    judged: bool = False
+
+
+@dataclass(eq=False)
+class Arrival:
+    """A request of the UE, once the SS has answered it."""
+
+    method: str | None
+    record: int
+    received: Received | None = None
+    malformed: Malformed | None = None
+    status: int = 400
+    answer_record: int | None = None
+    #: Never the request of a step: a refresh without a body, or another event package.
+    background: bool = False
+    #: A PUBLISH or a MESSAGE that changes state.
+    changes: bool = False
+    topic: Topic | None = None
+    # Of a SUBSCRIBE:
+    ending: bool = False
+    dialog: DialogKey | None = None
+    notify: Sent | None = None
+    # Of a PUBLISH:
+    wanted: frozenset[str] | None = None
+    p_id: str | None = None
+    #: The simulated latitude and longitude when it came.
+    position: tuple[float, float] | None = None
+
+    @property
+    def unreadable(self) -> bool:
+        return self.received is None or self.received.content.damage is not None
+
+
+@dataclass(eq=False)
+class Exchange:
+    """An expected request of the UE, with all that follows from it."""
+
+    table: Table
+    script: Script = ()
+    arrival: Arrival | None = None
+    #: Requests of the right method that did not fit. The nearest is judged if nothing better comes.
+    near_misses: list[Arrival] = field(default_factory=list)
+    #: Whether `arrival` is one of those.
+    nearest: bool = False
+    #: The SS's requests so far: the NOTIFY that a SUBSCRIBE causes, then those of the script.
+    sent: list[Sent] = field(default_factory=list)
+    cause: Exchange | None = None
+    effect: Exchange | None = None
+
+    def must_follow(self, cause: Exchange) -> None:
+        """This request reports the result of the other, so it must not come first."""
+        self.cause, cause.effect = cause, self
+
+    @property
+    def dialog(self) -> DialogKey:
+        """The dialog of this SUBSCRIBE, for a later step's table."""
+        return (self.arrival and self.arrival.dialog) or ("", "", "")
+
+    @property
+    def follow_ups(self) -> list[str]:
+        """What the SS sends after its 200, in words."""
+        first = [f"NOTIFY with {self.table.topic}"] if self.table.method == "SUBSCRIBE" else []
+        return first + [action.summary for action in self.script]

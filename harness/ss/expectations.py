@@ -1,0 +1,65 @@
+"""Decides which request belongs to a step, and which is background traffic."""
+
+from harness.mcptt.checks import Table
+from harness.ss.exchange import Arrival, Exchange
+
+_KEPT = 32
+
+
+class Expectations:
+    def __init__(self) -> None:
+        self._armed: list[Exchange] = []
+        #: True during a test body, when a request that nobody asked for counts against the UE.
+        self.strict = False
+        #: Those requests, and unreadable ones, for the running step to report.
+        self.offences: list[Arrival] = []
+
+    @property
+    def waiting(self) -> bool:
+        return bool(self._armed)
+
+    def arm(self, exchange: Exchange) -> None:
+        self._armed.append(exchange)
+
+    def disarm(self, exchange: Exchange | None = None) -> None:
+        self._armed = [armed for armed in self._armed if exchange is not None and armed is not exchange]
+
+    def offer(self, arrival: Arrival) -> Exchange | None:
+        """The exchange that takes this request, if one does."""
+        waiting = [armed for armed in self._armed if arrival.method in (armed.table.method, None)]
+        if arrival.background and not arrival.unreadable:
+            return None
+        for exchange in waiting:
+            if _fits(exchange.table, arrival):
+                self._armed.remove(exchange)
+                return exchange
+        for exchange in waiting:
+            exchange.near_misses[_KEPT - 1 :] = [arrival]
+        if arrival.changes or arrival.unreadable:
+            self.offend(arrival)
+        return None
+
+    def offend(self, arrival: Arrival) -> None:
+        if self.strict and len(self.offences) < _KEPT:
+            self.offences.append(arrival)
+
+
+def _fits(table: Table, arrival: Arrival) -> bool:
+    """Loose enough that a wrong request is judged, tight enough that a refresh is never taken for a step."""
+    if arrival.unreadable:
+        return True
+    if table.method != "SUBSCRIBE":
+        return arrival.changes
+    return (
+        arrival.status == 200
+        and (arrival.topic, arrival.ending) == (table.topic, table.ending)
+        and table.dialog in (None, arrival.dialog)
+    )
+
+
+def nearest_miss(exchange: Exchange) -> Arrival | None:
+    def distance(arrival: Arrival) -> tuple[bool, int]:
+        findings = exchange.table.judge(arrival.received) if arrival.received else []
+        return arrival.topic != exchange.table.topic, sum(finding.result == "fail" for finding in findings)
+
+    return min(exchange.near_misses, key=distance, default=None)

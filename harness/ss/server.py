@@ -1,0 +1,202 @@
+"""The MCPTT server of one case. It answers every request at once, and then offers it to the steps."""
+
+from collections.abc import Callable
+
+from harness.mcptt.checks import Received
+from harness.mcptt.header_checks import event_of
+from harness.mcptt.names import COMMAND, RESOURCE_LISTS, SELECTION_REQUEST, SELECTION_RESPONSE, Topic
+from harness.security.protection import Protection
+from harness.sip.endpoint import Flow, Malformed, ServerTransaction
+from harness.sip.responses import warning
+from harness.ss.authentication import Authenticator
+from harness.ss.authorisation import access_token, authorise
+from harness.ss.exchange import Arrival, Change, Exchange, Sent
+from harness.ss.expectations import Expectations, nearest_miss
+from harness.ss.outbox import Outbox
+from harness.ss.publications import Publications
+from harness.ss.registrar import register
+from harness.ss.state import Refusal, State
+from harness.ss.subscriptions import BACKGROUND_EVENTS, Subscriptions
+from harness.ss.unwrap import refusal, unwrap
+
+_ALLOW = ("Allow", "REGISTER, SUBSCRIBE, PUBLISH, MESSAGE, OPTIONS")
+
+
+class Server:
+    def __init__(self, state: State, authenticator: Authenticator) -> None:
+        self.state = state
+        self.outbox = Outbox(state)
+        self.subscriptions = Subscriptions(state, self.outbox)
+        self.expectations = Expectations()
+        #: Gives the simulated position, while a GNSS scenario plays.
+        self.locate: Callable[[], tuple[float, float]] | None = None
+        #: The SUBSCRIBE with which the UE, unprompted, subscribed to its own affiliations.
+        self.own_subscribe: Arrival | None = None
+        self._authenticator = authenticator
+        self._publications = Publications(state)
+
+    def on_request(self, transaction: ServerTransaction) -> None:
+        request = transaction.request
+        try:
+            if request.method == "REGISTER":
+                self._register(transaction)
+            elif request.method in ("SUBSCRIBE", "PUBLISH", "MESSAGE"):
+                if not (self.state.registered and self._is_ue(transaction.flow)):
+                    raise Refusal(403, "the sender is not registered")
+                self._offer(self._serve(transaction))
+            elif request.method in ("CANCEL", "BYE", "NOTIFY"):
+                transaction.respond(481)
+            else:
+                transaction.respond(200 if request.method == "OPTIONS" else 405, headers=[_ALLOW])
+        except Refusal as refused:
+            _refuse(transaction, refused)
+
+    def on_malformed(self, malformed: Malformed) -> None:
+        if not self.state.registered:
+            self.state.observer.refused("SIP registration", f"a malformed message came: {malformed.error}")
+        elif not self.state.client_id:
+            self.state.observer.refused(
+                "service authorisation", f"a malformed message came: {malformed.error}"
+            )
+        if not self._is_ue(malformed.flow):
+            return
+        arrival = Arrival(malformed.method, malformed.record, malformed=malformed)
+        if not malformed.is_response:
+            self._offer(arrival)
+        elif not ((sent := self.outbox.spoil(malformed)) and sent.judged):
+            self.expectations.offend(arrival)
+
+    def take(self, exchange: Exchange, arrival: Arrival) -> None:
+        """Gives a request to a step, and plays that step's script."""
+        if arrival.received:
+            arrival.received.client_id = self.state.client_id
+        if arrival.notify:
+            arrival.notify.judged = True
+            exchange.sent.append(arrival.notify)
+        if subscription := self.subscriptions.active.get(arrival.dialog or ()):
+            subscription.chosen = True
+        if arrival.status == 200 and exchange.script:
+            self.state.spawn(self._play(exchange, arrival))
+        exchange.arrival = arrival
+
+    def give_up(self, exchange: Exchange) -> None:
+        """The time is up: the step gets an incomplete message, or the nearest miss, if there is one."""
+        if exchange.arrival:
+            return
+        self.expectations.disarm(exchange)
+        if fragment := next((one for one in self.fragments() if not one.is_response), None):
+            self.take(exchange, Arrival(fragment.method, fragment.record, malformed=fragment))
+        elif arrival := nearest_miss(exchange):
+            exchange.nearest = True
+            self.take(exchange, arrival)
+
+    def fragments(self) -> list[Malformed]:
+        return [fragment for fragment in self.state.endpoint.fragments() if self._is_ue(fragment.flow)]
+
+    def _is_ue(self, flow: Flow) -> bool:
+        """Another host on the lab's network must neither pass nor fail a step."""
+        return self.state.binding is not None and flow.remote[0] == self.state.binding.flow.remote[0]
+
+    def _register(self, transaction: ServerTransaction) -> None:
+        state = self.state
+        headers = register(state, self._authenticator, transaction)
+        if state.registered and transaction.request.body:
+            content, key = unwrap(state, transaction, state.protection, must_sign=True)
+            if content.damage:
+                state.observer.refused("service authorisation", content.damage.cause)
+                raise refusal(content.damage)
+            if access_token(content):
+                authorise(state, content, key)
+        transaction.respond(200, headers=headers)
+
+    def _serve(self, transaction: ServerTransaction) -> Arrival:
+        state, request = self.state, transaction.request
+        package = event_of(request)
+        background = request.method == "SUBSCRIBE" and package in BACKGROUND_EVENTS
+        # Each server of the preamble may be given a CSK of its own.
+        subscription = self.subscriptions.find(request) if background else None
+        key = subscription.key if subscription else state.protection
+        content, key = unwrap(state, transaction, key, must_sign=not background)
+        switches = state.device.protection
+        seen = Received(
+            request, content, state.pixit.psi, state.client_id, switches.confidentiality, switches.integrity
+        )
+        arrival = Arrival(request.method, transaction.record, seen, status=200, background=background)
+        try:
+            self._answer(transaction, arrival, seen, key)
+        except Refusal as refused:
+            arrival.status, arrival.answer_record = refused.status, _refuse(transaction, refused)
+            if content.damage and (background or package == "poc-settings"):
+                state.observer.refused(
+                    "user profile" if background else "service authorisation", content.damage.cause
+                )
+        return arrival
+
+    def _answer(
+        self, transaction: ServerTransaction, arrival: Arrival, seen: Received, key: Protection | None
+    ) -> None:
+        content = seen.content
+        if arrival.method == "SUBSCRIBE":
+            seen.dialog = self.subscriptions.known_dialog(seen.request)
+        if content.damage:
+            raise refusal(content.damage)
+        if arrival.method == "SUBSCRIBE":
+            self.subscriptions.serve(transaction, arrival, seen, key)
+        elif arrival.method == "PUBLISH":
+            self._publications.serve(transaction, arrival, seen, key)
+        else:
+            arrival.answer_record = transaction.respond(200)
+            arrival.changes = (
+                content.has(COMMAND)
+                or content.has(RESOURCE_LISTS)
+                or content.info_text("anyExt", "request-type") == SELECTION_REQUEST
+                or content.info_text("anyExt", "response-type") == SELECTION_RESPONSE
+            )
+
+    def _offer(self, arrival: Arrival) -> None:
+        if self.locate and arrival.method == "PUBLISH" and not arrival.background:
+            arrival.position = self.locate()
+            self.state.observer.record("position", message=arrival.record, point=arrival.position)
+        if exchange := self.expectations.offer(arrival):
+            self.take(exchange, arrival)
+        elif arrival.topic and arrival.wanted is not None:
+            if arrival.changes:
+                self._publications.apply(arrival.topic, arrival.wanted)
+            if arrival.changes or not (arrival.received and arrival.received.p_id_reused):
+                self.subscriptions.notify(arrival.topic, arrival.p_id)
+        elif (
+            arrival.notify
+            and not arrival.ending
+            and arrival.topic == Topic("affiliation", self.state.pixit.user_a)
+        ):
+            self.own_subscribe = self.own_subscribe or arrival
+
+    async def _play(self, exchange: Exchange, arrival: Arrival) -> None:
+        for action in exchange.script:
+            if isinstance(action, Change):
+                self._change(action, by_publish=arrival.method == "PUBLISH")
+                started = self.subscriptions.notify(action.topic, arrival.p_id)
+            else:
+                started = self.outbox.message(action)
+            if started is None:
+                exchange.sent.append(Sent("NOTIFY", done=True, failure="there is no subscription"))
+                self.state.wake()
+                continue
+            sent, delivery = started
+            sent.judged = True
+            exchange.sent.append(sent)
+            await delivery
+
+    def _change(self, change: Change, *, by_publish: bool) -> None:
+        statuses = self.state.statuses.setdefault(change.topic, {})
+        if change.status:
+            statuses[change.uri] = change.status
+        else:
+            statuses.pop(change.uri, None)
+        if not by_publish:
+            self._publications.published.pop(change.topic, None)
+
+
+def _refuse(transaction: ServerTransaction, refused: Refusal) -> int:
+    why = [] if refused.status == 401 else [warning(str(refused))]
+    return transaction.respond(refused.status, headers=[*refused.headers, *why])

@@ -1,0 +1,105 @@
+"""What the SS knows during one case. Each case starts from a fresh one."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Callable, Coroutine
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from harness.mcptt.names import Topic
+from harness.security.protection import Protection
+from harness.settings.device import Device
+from harness.settings.pixit import Pixit
+from harness.sip.endpoint import Endpoint, Flow
+from harness.sip.uri import same_uri
+from harness.ss.observer import Observer
+
+if TYPE_CHECKING:
+    from harness.ss.web.services import WebServices
+
+# The client of any user but the UE's own, until the UE names one.
+_OTHER_CLIENT = "urn:uuid:6d637862-656e-4368-8000-000000000002"
+
+
+class Refusal(Exception):
+    """Ends the handling of a request with this response."""
+
+    def __init__(self, status: int, why: str, *headers: tuple[str, str]) -> None:
+        super().__init__(why)
+        self.status = status
+        self.headers = headers
+
+
+@dataclass
+class Binding:
+    identity: str
+    contact: str
+    flow: Flow
+
+
+@dataclass
+class State:
+    device: Device
+    pixit: Pixit
+    endpoint: Endpoint
+    web: WebServices | None
+    observer: Observer
+    #: Tells the case's thread that something has changed.
+    wake: Callable[[], None]
+    on_error: Callable[[BaseException], None]
+
+    #: The last registration. It outlives its end, as the only way to the UE.
+    binding: Binding | None = None
+    registered: bool = False
+    client_id: str = ""
+    profile_index: str = "0"
+    protection: Protection | None = None
+    #: Each user's groups or aliases, with their status.
+    statuses: dict[Topic, dict[str, str]] = field(default_factory=dict)
+    other_clients: dict[str, str] = field(default_factory=dict)
+    tasks: set[asyncio.Task[None]] = field(default_factory=set)
+
+    def __post_init__(self) -> None:
+        pixit = self.pixit
+        self.statuses[Topic("affiliation", pixit.user_a)] = {pixit.group_a: "affiliated"}
+        self._known = (
+            pixit.user_a,
+            pixit.user_b,
+            pixit.user_c,
+            pixit.group_a,
+            pixit.group_b,
+            pixit.group_d,
+            pixit.alias,
+        )
+
+    def canonical(self, uri: str) -> str:
+        """The PIXIT's spelling of a URI, so that equal URIs are equal keys."""
+        if uri in self._known:
+            return uri
+        return next((known for known in self._known if same_uri(uri, known)), uri)
+
+    def client_of(self, user: str) -> str:
+        own = self.client_id if user == self.pixit.user_a else ""
+        return own or self.other_clients.get(user, _OTHER_CLIENT)
+
+    def holds(self, topic: Topic) -> frozenset[str]:
+        """The groups or aliases that the user has, or is about to have."""
+        return frozenset(
+            uri for uri, status in self.statuses.get(topic, {}).items() if not status.startswith("de")
+        )
+
+    def granted(self, asked: int | None) -> int:
+        return min(3600 if asked is None else asked, self.device.sip.granted_expires)
+
+    def spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
+        task = asyncio.ensure_future(work)
+        self.tasks.add(task)
+        task.add_done_callback(self._finished)
+        return task
+
+    def _finished(self, task: asyncio.Task[None]) -> None:
+        self.tasks.discard(task)
+        if not task.cancelled() and (error := task.exception()):
+            self.on_error(error)
+        self.wake()
