@@ -58,6 +58,9 @@ class Mmi(Driver[OptionsT]):
     def shows(self, indication: str, values: Mapping[str, str], timeout: float) -> Sighting:
         """Look until the indication is there. Raises when the driver cannot tell."""
 
+    def raise_if_exited(self) -> None:
+        """Raise `ClientExited` if the client has ended by itself. Asked often, so it must be cheap."""
+
     def evidence(self) -> dict[str, bytes]:
         """What the user sees now, by file name: `screen.jpg`, `tree.xml`, `output.txt`."""
         return {}

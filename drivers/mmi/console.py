@@ -130,6 +130,8 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
         if session := self._session:
             self._check(session)
 
+    raise_if_exited = check
+
     def evidence(self) -> dict[str, bytes]:
         return {"output.txt": self._secrets.hide(self._output.since(0)).encode()} if self._output else {}
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 
 ACTIONS = {
-    "log_in": "Log in as {username} with the password {password}",
+    "log_in": "Start the MCPTT client afresh, and log in as {username} with the password {password}",
     "log_out": "Log out",
     "subscribe_affiliation": "Subscribe to the affiliation status of {user}",
     "unsubscribe_affiliation": "End the subscription to the affiliation status of {user}",

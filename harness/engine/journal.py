@@ -23,7 +23,11 @@ _encode = json.JSONEncoder(separators=(",", ":")).encode
 
 
 class JournalError(Exception):
-    """The journal cannot be read or written."""
+    """A run's folder cannot be written."""
+
+
+class NotAJournal(JournalError):
+    """The folder holds no journal that this mcxbench can read."""
 
 
 class Journal:
@@ -37,6 +41,7 @@ class Journal:
         self.listeners: list[Callable[[Record], None]] = []
         #: Set by the first write that fails, as on a full disk. The run must then stop.
         self.failure: JournalError | None = None
+        self.on_failure: Callable[[str], None] = lambda _: None
         #: The case and step that new records belong to.
         self.place: dict[str, object] = {}
         self._secrets: list[str] = []
@@ -103,7 +108,7 @@ class Journal:
         try:
             os.fsync(self._file.fileno())
         except OSError as error:
-            self.failure = self.failure or self._write_error(error)
+            self._fail(error)
 
     def close(self) -> None:
         with self._lock:
@@ -116,7 +121,11 @@ class Journal:
             while line:
                 line = line[self._file.write(line) :]
         except OSError as error:
-            self.failure = self._write_error(error)
+            self._fail(error)
+
+    def _fail(self, error: OSError) -> None:
+        self.failure = self.failure or self._write_error(error)
+        self.on_failure(str(self.failure))
 
     def _write_error(self, error: OSError) -> JournalError:
         return JournalError(f"cannot write {self.path}: {error.strerror}")
@@ -128,14 +137,14 @@ def read_journal(folder: Path) -> list[Record]:
     try:
         *lines, _torn = path.read_bytes().split(b"\n")
     except FileNotFoundError:
-        raise JournalError(f"{folder} is not a run's folder: it has no {FILE_NAME}") from None
+        raise NotAJournal(f"{folder} is not a run's folder: it has no {FILE_NAME}") from None
     except OSError as error:
-        raise JournalError(f"cannot read {path}: {error.strerror}") from None
+        raise NotAJournal(f"cannot read {path}: {error.strerror}") from None
     records = [_parse(line, path, number) for number, line in enumerate(lines, 1) if line.strip()]
     if not records or records[0]["kind"] != "run":
-        raise JournalError(f"{path} holds no run: it was stopped before it began")
+        raise NotAJournal(f"{path} holds no run: it was stopped before it began")
     if records[0].get("format") != FORMAT:
-        raise JournalError(
+        raise NotAJournal(
             f"{path} has format {records[0].get('format')}; this mcxbench reads format {FORMAT}"
         )
     return records
@@ -147,7 +156,7 @@ def _parse(line: bytes, path: Path, number: int) -> Record:
     except (ValueError, RecursionError):
         record = None
     if not isinstance(record, dict) or not {"n", "time", "kind"} <= record.keys():
-        raise JournalError(f"{path}, line {number}: the record is damaged")
+        raise NotAJournal(f"{path}, line {number}: the record is damaged")
     return record
 
 

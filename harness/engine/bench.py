@@ -1,0 +1,224 @@
+"""One run's bench: the SS and the drivers, set up once, restored after a fault, and left safe."""
+
+from __future__ import annotations
+
+import tempfile
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, cast
+
+from drivers.base import Context, Driver
+from drivers.errors import DriverError
+from drivers.interfaces import Cell, Gnss, Mmi, Modem, Usim
+from harness.engine.clock import RunClock
+from harness.engine.drivers import explain, make_drivers, run_values
+from harness.engine.journal import Journal
+from harness.engine.operator import Desk
+from harness.engine.provision import write_provisioning
+from harness.engine.user import User
+from harness.settings.bundle import Settings
+from harness.ss.simulator import SystemSimulator
+
+if TYPE_CHECKING:
+    from harness.virtual.bench import VirtualBench
+
+_UNSAFE = {
+    "cell": "RF MAY STILL BE ON at the cell simulator. Switch it off by hand",
+    "gnss": "RF MAY STILL BE ON at the GNSS simulator, or the mock location still set. Switch it off by hand",
+    "modem": "The UE MAY STILL BE IN TEST MODE. Send AT+CATM=0, or restart it",
+    "mmi": "The client MAY STILL BE RUNNING. End it by hand",
+}
+
+
+class Bench:
+    ss: SystemSimulator
+    user: User
+
+    def __init__(
+        self, settings: Settings, journal: Journal, clock: RunClock, desk: Desk, virtual: VirtualBench | None
+    ) -> None:
+        self.settings = settings
+        self.timeouts = settings.station.timeouts
+        self.journal = journal
+        self.clock = clock
+        self.desk = desk
+        self.drivers: dict[str, Driver[Any]] = {}
+        #: Whether the GNSS scenario is playing.
+        self.gnss_on = False
+        self._virtual = virtual
+        self._resources = ExitStack()
+        self._ready: set[str] = set()
+        self._touched: set[str] = set()
+        self._deviations: set[str] = set()
+        self._last_role: str | None = None
+
+    @property
+    def modem(self) -> Modem[Any] | None:
+        return cast("Modem[Any] | None", self.drivers.get("modem"))
+
+    @property
+    def mmi(self) -> Mmi[Any]:
+        return cast("Mmi[Any]", self.drivers["mmi"])
+
+    @property
+    def cell(self) -> Cell[Any] | None:
+        return cast("Cell[Any] | None", self.drivers.get("cell"))
+
+    @property
+    def gnss(self) -> Gnss[Any]:
+        return cast("Gnss[Any]", self.drivers["gnss"])
+
+    def deviate(self, text: str) -> None:
+        if text not in self._deviations:
+            self._deviations.add(text)
+            self.journal.record("deviation", text=text)
+
+    def note(self, text: str) -> None:
+        self.journal.record("note", text=text)
+
+    def explain(self, error: DriverError) -> str:
+        """Two instruments may have a setting of one name; the one that was last spoken to is meant."""
+        named = explain(error, self.settings, self._last_role)
+        return named if named != str(error) else explain(error, self.settings)
+
+    def prepare(self, *, gnss: bool) -> None:
+        """Brings up whatever the next case needs and is not yet up."""
+        if not self.drivers:
+            self._start()
+        for role, driver in self.drivers.items():
+            if role not in self._ready and (gnss or role != "gnss"):
+                self._open(role, driver)
+
+    def adopt_instruments(self) -> None:
+        """A run that was killed may have left RF on, so `close` must see to every instrument."""
+        with self.tidying("reach the bench"):
+            self._start()
+        for role, driver in self.drivers.items():
+            if role != "mmi":
+                self._touched.add(role)
+                with self.tidying(f"make the {role} safe"):
+                    driver.open()
+                    driver.make_safe()
+
+    def distrust(self) -> None:
+        """After a bench fault, the next case opens every link afresh."""
+        self._ready.clear()
+
+    def check(self) -> None:
+        """Raises if the bench, rather than the UE, may be why something did not happen as it should."""
+        self.check_ss()
+        if self.ss.limit:
+            raise DriverError("the SS", f"dropped traffic: {self.ss.limit}", "Find the sender in the journal")
+        for role, driver in self.drivers.items():
+            if role in self._ready and (role != "gnss" or self.gnss_on):
+                self._last_role = role
+                driver.check()
+        if self.cell and not self.cell.attached():
+            raise DriverError(
+                "the cell simulator", "has lost the UE", "Check the RF cable, the level and the battery"
+            )
+
+    def await_ue(self, condition: Callable[[], object], timeout: float) -> bool:
+        """Waits for something that the SS sees. A client that exits, or a bug of ours, ends the wait."""
+
+        def over() -> object:
+            if result := condition():
+                return result
+            self.check_ss()
+            self.mmi.raise_if_exited()
+            return False
+
+        return self.clock.wait(over, timeout)
+
+    def check_ss(self) -> None:
+        if self.ss.trouble:
+            raise DriverError("the SS", self.ss.trouble, "The journal has the details")
+
+    def keep_screen(self) -> None:
+        with suppress(DriverError):
+            for name, content in self.mmi.evidence().items():
+                self.journal.attach(name, content)
+
+    @contextmanager
+    def tidying(self, what: str) -> Iterator[None]:
+        """For clean-up: a fault is noted, changes no verdict, and stops nothing."""
+        try:
+            yield
+        except Exception as error:
+            self.note(f"Could not {what}: {error}")
+            self.distrust()
+
+    def close(self) -> list[str]:
+        """Switches RF off and undoes test mode. Returns a warning for each thing that was not confirmed."""
+        warnings = []
+        with self.clock.shielded(), self._resources:
+            for role in ("gnss", "cell", "modem", "mmi"):
+                if role in self._touched:
+                    try:
+                        self.drivers[role].make_safe()
+                    except Exception as error:
+                        warnings.append(f"{_UNSAFE[role]}. Cause: {error}")
+                        self.journal.record("unsafe", text=warnings[-1])
+            for driver in reversed(self.drivers.values()):
+                driver.close()
+        return warnings
+
+    def _start(self) -> None:
+        settings, addresses = self.settings, self.settings.station.ss
+        with ExitStack() as resources:
+            self.ss = SystemSimulator(settings, self.journal, self.clock.wake)
+            resources.callback(self.ss.close)
+            try:
+                given = self.ss.start()
+            except OSError as error:
+                where = settings.files["station"].where("ss")
+                remedy = (
+                    f"Check that {addresses.host} is this PC's address and that its ports are free: {where}"
+                )
+                raise DriverError("the SS", f"cannot start: {error}", remedy if error.errno else "") from None
+            self.journal.record("ss", host=given.ss_host, sip_port=given.sip_port, tls_port=given.tls_port)
+            folder = Path(resources.enter_context(tempfile.TemporaryDirectory(prefix="mcxbench-")))
+            write_provisioning(folder, given, settings.pixit)
+            emulators = None
+            if self._virtual:
+                resources.callback(self._virtual.close)
+                emulators = self._virtual.start(given)
+            values = run_values(given.ss_host, given.sip_port, folder)
+            context = Context(self.clock, note=self.note, deviation=self.deviate, values=values)
+            self.drivers = make_drivers(settings, context, self._tracer(), emulators)
+            self.user = User(self.mmi, self.desk, self.timeouts.operator)
+            self._resources = resources.pop_all()
+
+    def _tracer(self) -> Callable[[str, str, str], None]:
+        own_thread = threading.get_ident()
+
+        def trace(role: str, direction: str, text: str) -> None:
+            if threading.get_ident() == own_thread:
+                self._last_role = role
+            self.journal.record("wire", role=role, direction=direction, text=text)
+
+        return trace
+
+    def _open(self, role: str, driver: Driver[Any]) -> None:
+        choice, device = self.settings.drivers[role], self.settings.device
+        self._last_role = role
+        driver.close()
+        driver.open()
+        self._touched.add(role)
+        identity = driver.identity()
+        self.journal.record("identity", role=role, driver=choice.name, identity=identity)
+        # The first 14 digits are the device's own; a check digit or a software version follows.
+        if role == "modem" and device.imei and identity.get("imei", "")[:14] != device.imei[:14]:
+            problem = f"has the IMEI {identity.get('imei')}, so it is not '{device.name}' ({device.imei})"
+            raise DriverError(
+                "the modem", problem, f"Connect that device, or correct {choice.document.where('imei')}"
+            )
+        if isinstance(driver, Cell | Gnss):
+            for substitution in driver.substitutions(driver.options):
+                self.deviate(substitution)
+        if isinstance(driver, Cell):
+            usim = device.usim
+            driver.start(Usim(usim.imsi, usim.algorithm, usim.k, usim.opc))
+        self._ready.add(role)

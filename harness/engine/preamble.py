@@ -1,0 +1,177 @@
+"""Brings the UE to the initial state of a case, and tidies up after it (TS 36.579-1 5.3.2 and 5.4.2)."""
+
+import time
+from contextlib import suppress
+
+from drivers.errors import ClientExited, DriverError
+from drivers.gnss.route import Point, Route
+from harness.engine.bench import Bench
+from harness.engine.user import NotDone
+from harness.mcptt.names import Topic
+from harness.settings.device import Device
+from harness.ss.observer import Stage
+
+LEG_SECONDS = 10
+
+_SIP_STAGES: tuple[Stage, ...] = ("SIP registration", "service authorisation")
+_FULL_STAGES: tuple[Stage, ...] = (
+    "SIP registration",
+    "sign-in",
+    "token",
+    "KMS initialisation",
+    "key provisioning",
+    "UE configuration",
+    "user profile",
+    "service configuration",
+    "service authorisation",
+    "group document",
+    "group key",
+)
+_MOST_SETTLING_S = 5
+_LOG_OUT_S = 2
+
+
+class Stalled(Exception):
+    """The preamble did not complete. The case is `inconc`."""
+
+
+def run_preamble(bench: Bench, *, gnss: bool) -> None:
+    modem, cell, login = bench.modem, bench.cell, bench.settings.device.login
+    if cell and modem:
+        modem.radio(False)
+    bench.ss.reset()
+    if gnss and bench.gnss.over_the_air:
+        start_route(bench)
+    if cell:
+        _attach(bench)
+    bench.mmi.start()
+    try:
+        bench.user.perform("log_in", {"username": login.username, "password": login.password})
+    except DriverError:
+        # A UE that was turned away may never show its log-in form, and then the profile is not the cause.
+        if not (refusal := _refusal(bench)):
+            raise
+        raise Stalled(f"{_progress(bench)}. {refusal}") from None
+    if not bench.await_ue(lambda: not _awaited(bench), bench.timeouts.preamble):
+        bench.check()
+        raise Stalled(f"{_progress(bench)} for {bench.timeouts.preamble:g} s. {_refusal(bench)}".strip(" ."))
+    if gnss and not bench.gnss.over_the_air:
+        start_route(bench)
+    _settle(bench)
+    if cell:
+        cell.release()
+    if problem := bench.ss.call(lambda: _begin_body(bench)):
+        raise Stalled(f"the UE left the initial state by itself: {problem}")
+
+
+def start_route(bench: Bench) -> None:
+    scenario = bench.settings.scenario
+    points = (scenario.start, scenario.seven, scenario.eight)
+    if not bench.gnss_on:
+        if scenario.stand_in:
+            bench.deviate("GNSS Scenario #4 uses stand-in coordinates, not those of TS 36.508 table 4.11.2-3")
+        bench.journal.record("route", points=points, area=scenario.alias_area, stand_in=scenario.stand_in)
+    bench.gnss_on = True
+    gnss = bench.gnss
+    gnss.start(Route(tuple(Point(*point, scenario.height) for point in points), LEG_SECONDS))
+    bench.ss.server.locate = lambda: ((now := gnss.position()).latitude, now.longitude)
+
+
+def run_postamble(bench: Bench) -> None:
+    """Each part runs whatever became of the one before."""
+    server, user = bench.ss.server, bench.user
+
+    def end_body() -> None:
+        server.expectations.strict, server.locate = False, None
+        server.expectations.disarm()
+
+    bench.ss.call(end_body)
+    if bench.gnss_on:
+        bench.gnss_on = False
+        with bench.clock.shielded(), bench.tidying("switch the GNSS signal off"):
+            bench.gnss.make_safe()
+    try:
+        if server.state.registered and ("log_out" in user.repertoire or bench.mmi.manual):
+            with bench.tidying("log out"), suppress(ClientExited, NotDone):
+                bench.clock.raise_if_aborted()
+                login = bench.settings.device.login
+                user.perform("log_out", {"username": login.username, "password": login.password})
+                bench.await_ue(lambda: not server.state.registered, min(_LOG_OUT_S, bench.timeouts.message))
+    finally:
+        with bench.clock.shielded():
+            with bench.tidying("end the client"):
+                bench.mmi.stop()
+            if bench.modem:
+                with bench.tidying("undo the modem's test mode"):
+                    bench.modem.make_safe()
+            if bench.cell and not bench.clock.aborted:
+                with bench.tidying("deactivate the dedicated bearer"):
+                    bench.cell.deactivate_bearer()
+
+
+def _attach(bench: Bench) -> None:
+    modem, cell, limit = bench.modem, bench.cell, bench.timeouts.preamble
+    if modem:
+        modem.radio(True)
+    if not bench.clock.poll(
+        lambda: (not modem or modem.registered()) and bool(cell and cell.attached()), limit, 0.5
+    ):
+        hint = "Check the RF cable, the cell's band, PLMN and level, and usim in the device file"
+        try:
+            if cell:
+                cell.check()
+        except DriverError as error:
+            hint = bench.explain(error)
+        raise Stalled(f"reached nothing; awaited the E-UTRA attach for {limit:g} s. {hint}")
+    bench.journal.record("stage", stage="E-UTRA attach")
+
+
+def _stages(device: Device) -> list[Stage]:
+    return [
+        stage
+        for stage in (_FULL_STAGES if device.preamble == "full" else _SIP_STAGES)
+        if stage not in device.preloaded
+    ]
+
+
+def _awaited(bench: Bench) -> list[str]:
+    device = bench.settings.device
+    awaited: list[str] = [stage for stage in _stages(device) if stage not in bench.ss.stages]
+    if device.subscribes_by_itself and bench.ss.server.own_subscribe is None:
+        awaited.append("the UE's own affiliation SUBSCRIBE (subscribes_by_itself is set)")
+    return awaited
+
+
+def _open_refusals(bench: Bench) -> list[tuple[Stage, str]]:
+    return [(stage, why) for stage, why in list(bench.ss.refusals.items()) if stage not in bench.ss.stages]
+
+
+def _progress(bench: Bench) -> str:
+    reached = bench.ss.stages[-1] if bench.ss.stages else "the E-UTRA attach" if bench.cell else "nothing"
+    awaited = [stage for stage, _ in _open_refusals(bench)] or _awaited(bench)
+    return f"reached {reached}; awaited {awaited[0]}"
+
+
+def _refusal(bench: Bench) -> str:
+    return "; ".join(f"At {stage}, {why}" for stage, why in _open_refusals(bench))
+
+
+def _settle(bench: Bench) -> None:
+    """Lets the UE finish what it does at start-up. A UE that never falls silent is not waited for."""
+    ss, quiet = bench.ss, bench.timeouts.quiet
+    bench.await_ue(
+        lambda: not ss.busy and time.monotonic() - ss.last_traffic >= quiet, quiet + _MOST_SETTLING_S
+    )
+
+
+def _begin_body(bench: Bench) -> str:
+    """On the SS's thread, so that each request counts either against the preamble or against the body."""
+    server, pixit = bench.ss.server, bench.settings.pixit
+    groups = server.state.holds(Topic("affiliation", pixit.user_a))
+    if pixit.group_a not in groups or pixit.group_d in groups:
+        return f"it published the groups {', '.join(sorted(groups)) or 'none'}, expected {pixit.group_a}"
+    for topic in (Topic("alias", pixit.user_a), Topic("affiliation", pixit.user_b)):
+        if held := server.state.holds(topic):
+            return f"it published {', '.join(sorted(held))} as {topic}, expected none"
+    server.expectations.strict = True
+    return ""

@@ -1,0 +1,35 @@
+"""Writes out what a device must be given before a test."""
+
+import json
+import os
+from pathlib import Path
+
+from harness.settings.pixit import Pixit
+from harness.settings.provisioning import Provisioning
+
+
+def write_provisioning(folder: Path, given: Provisioning, pixit: Pixit) -> list[Path]:
+    """The files are new, and only their owner can read them, since one holds the transport key."""
+    summary = {
+        "format": 1,
+        "ss_host": given.ss_host,
+        "sip_port": given.sip_port,
+        "tls_port": given.tls_port,
+        "alias_area": given.alias_area,
+        "pixit": pixit.model_dump(by_alias=True, exclude={"format"}),
+    }
+    files = {"provisioning.json": json.dumps(summary, indent=2).encode() + b"\n"}
+    if given.initial_configuration:
+        key = {"format": 1, "key": given.transport_key.hex(), "key_id": given.transport_key_id.hex()}
+        files |= {
+            "ca.pem": given.ca_certificate,
+            "initial-configuration.xml": given.initial_configuration,
+            "transport-key.json": json.dumps(key, indent=2).encode() + b"\n",
+        }
+    if taken := [name for name in files if (folder / name).exists()]:
+        raise FileExistsError(17, "it already exists", str(folder / taken[0]))
+    folder.mkdir(parents=True, exist_ok=True)
+    for name, content in files.items():
+        with open(folder / name, "xb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
+            file.write(content)
+    return [folder / name for name in files]

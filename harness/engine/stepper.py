@@ -1,0 +1,177 @@
+"""Manual step-through: pauses between steps, and does what the engineer asks."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from drivers.errors import DriverError
+from drivers.mmi.vocabulary import wording
+from harness.engine.bench import Bench
+from harness.engine.journal import Record, payload
+from harness.engine.operator import Answer, Choice, Prompt
+from harness.engine.score import Score, StepScore
+from harness.engine.user import NotDone
+from harness.settings.errors import suggest
+
+_GOING = (Choice("c", "continue"), Choice("g", "run to", "step"))
+_LOOKING = (Choice("m", "last message"), Choice("b", "bench state"))
+_BY_HAND = Choice("h", "do the MMI part by hand")
+_REPEAT = Choice("r", "repeat the last MMI action")
+_SKIP = Choice("s", "skip")
+_COMMANDS = {
+    "modem": Choice("at", "send to the modem", "command"),
+    "cell": Choice("cell", "send to the cell simulator", "command"),
+    "gnss": Choice("gnss", "send to the GNSS simulator", "command"),
+}
+
+
+@dataclass(frozen=True)
+class Stepping:
+    """Where a run pauses."""
+
+    every_step: bool = False
+    #: Pairs of case and step.
+    breakpoints: frozenset[tuple[str, str]] = frozenset()
+    on_fail: bool = False
+
+    def __bool__(self) -> bool:
+        return self.every_step or bool(self.breakpoints) or self.on_fail
+
+
+class Stepper:
+    def __init__(self, bench: Bench, stepping: Stepping) -> None:
+        self._bench = bench
+        self._breakpoints = stepping.breakpoints
+        self._on_fail = stepping.on_fail
+        self._pausing = stepping.every_step and not stepping.breakpoints
+        self._target: tuple[str, str] | None = None
+        self._message: list[Record] = []
+        self.begin("")
+        if stepping:
+            bench.journal.listeners.append(self._remember)
+
+    def begin(self, case: str) -> None:
+        self._case = case
+        self._failed = False
+        self.last_action: tuple[str, Mapping[str, str]] | None = None
+        if self._target:  # The case that held it ended early.
+            self._pausing, self._target = True, None
+
+    def before(self, step: StepScore, score: Score) -> None:
+        plan = step.plan
+        if (self._case, plan.id) in self._breakpoints or (self._case, plan.id) == self._target:
+            self._pausing, self._target = True, None
+        if not self._pausing:
+            return
+        text = f"{self._case} step {plan.id}{f' (TP {plan.tp})' if plan.tp else ''}: {plan.text}"
+        text += f"\nExpects: {'; '.join(dict.fromkeys(plan.expects)) or 'nothing'}"
+        choices = (Choice("", "run it"), *([_BY_HAND] if plan.mmi or plan.gnss else []), _SKIP)
+        key = self._converse(Prompt("step", text, choices), score)
+        if key == _BY_HAND.key:
+            step.by_hand = True
+            self._intervene(f"did the MMI part of step {plan.id} by hand")
+        elif key == _SKIP.key:
+            step.skipped = True
+            step.lower("inconc", "the operator skipped this step")
+            self._intervene(f"skipped step {plan.id}")
+            if plan.drives:
+                score.off_script = f"the operator had skipped step {plan.id}"
+
+    def after(self, step: StepScore, score: Score) -> None:
+        first_failure = step.verdict == "fail" and not self._failed
+        self._failed |= first_failure
+        stop = first_failure and self._on_fail
+        if not (self._pausing or stop):
+            return
+        outcome = "skipped" if step.skipped else step.verdict
+        lines = [f"Step {step.plan.id}: {outcome}", *step.story, *([] if step.skipped else step.reasons)]
+        self._bench.desk.tell("\n  ".join(lines))
+        if stop:
+            self._pausing = True
+            text = f"{self._case} step {step.plan.id} failed. The bench is still live."
+            self._converse(Prompt("failure", text, (Choice("", "go on, step by step"),)), score)
+
+    def _converse(self, prompt: Prompt, score: Score) -> str:
+        """Serves the engineer until a choice lets the run go on. Returns that choice's key."""
+        bench = self._bench
+        commands = {choice.key: role for role, choice in _COMMANDS.items() if role in bench.drivers}
+        others = [*_GOING, *_LOOKING, *([_REPEAT] if self.last_action else [])]
+        choices = (*prompt.choices, *others, *(_COMMANDS[role] for role in commands.values()))
+        while True:
+            answer = bench.desk.ask(Prompt(prompt.kind, prompt.text, choices)) or Answer("")
+            if any(choice.key == answer.key for choice in prompt.choices):
+                return answer.key
+            if answer.key == "c" or (answer.key == "g" and self._aim(answer.argument, score)):
+                self._pausing = False
+                return answer.key
+            try:
+                if answer.key == "m":
+                    bench.desk.tell(self._last_message())
+                elif answer.key == "b":
+                    bench.desk.tell(self._bench_state())
+                elif answer.key == _REPEAT.key:
+                    self._repeat(score)
+                elif answer.key in commands:
+                    self._command(commands[answer.key], answer.argument, score)
+            except (DriverError, NotDone, NotImplementedError, ValueError) as error:
+                bench.desk.tell(str(error))
+
+    def _aim(self, number: str, score: Score) -> bool:
+        here = self._bench.journal.place["step"]
+        ahead = {step.lower(): step for step in score.outline if step not in score.finished and step != here}
+        if number.lower() in ahead:
+            self._target = (self._case, ahead[number.lower()])
+        else:
+            self._bench.desk.tell(f"No step {number} lies ahead. {suggest(number, ahead.values())}")
+        return self._target is not None
+
+    def _intervene(self, deed: str) -> None:
+        self._bench.journal.record("intervention", text=f"The operator {deed}")
+        self._bench.deviate(f"In {self._case} the operator {deed}")
+
+    def _repeat(self, score: Score) -> None:
+        if self.last_action:
+            self._intervene(f"repeated the action '{wording(*self.last_action)}'")
+            if not self._bench.ss.server.expectations.waiting:
+                score.off_script = "the operator had repeated an action that the UE had already done"
+            self._bench.user.perform(*self.last_action)
+
+    def _command(self, role: str, text: str, score: Score) -> None:
+        if role == "modem" and not text.upper().startswith("AT"):
+            text = f"AT{text}"
+        self._intervene(f"sent {text!r} to the {role}")
+        if not text.endswith("?") or ";" in text:
+            score.off_script = f"the operator had sent {text!r} to the {role}"
+        self._bench.desk.tell(self._bench.drivers[role].command(text) or "Done.")
+
+    def _remember(self, record: Record) -> None:
+        if record["kind"] == "sip" and record["note"] != "keep-alive":
+            # A response says little, so the request that it answers is kept with it.
+            is_response = payload(record).startswith(b"SIP/")
+            self._message = [*self._message[:2], record] if is_response else [record]
+        elif record["kind"] == "decrypted":
+            self._message = [*self._message, record]
+
+    def _last_message(self) -> str:
+        lines = []
+        for record in self._message:
+            if record["kind"] == "sip":
+                lines.append("--- from the UE" if record["direction"] == "rx" else "--- to the UE")
+                lines.append(payload(record).decode(errors="replace").replace("\r\n", "\n").strip())
+            else:
+                lines += [
+                    f"--- decrypted: {part['content_type']}\n{part['text']}" for part in record["parts"]
+                ]
+        return "\n".join(lines) or "There has been no SIP message."
+
+    def _bench_state(self) -> str:
+        bench, cell, server = self._bench, self._bench.cell, self._bench.ss.server
+        topics = bench.ss.call(lambda: [str(one.topic) for one in server.subscriptions.active.values()])
+        point = bench.gnss.position() if bench.gnss_on else None
+        state = {
+            "RRC": "no cell" if cell is None else "connected" if cell.rrc_connected() else "idle",
+            "Dedicated bearer": "no cell" if cell is None else "active" if cell.bearer_active() else "none",
+            "Position": f"{point.latitude:.6f}, {point.longitude:.6f}" if point else "no scenario is playing",
+            "Registered": "yes" if server.state.registered else "no",
+            "Subscriptions": "; ".join(topics) or "none",
+        }
+        return "\n".join(f"{name}: {value}" for name, value in state.items())

@@ -1,0 +1,14 @@
+"""Verdicts and their order."""
+
+from collections.abc import Iterable
+from typing import Literal
+
+Verdict = Literal["pass", "fail", "inconc", "error", "skipped"]
+
+# A failure outranks a bench error: it was established while the bench was sound.
+_RISING: tuple[Verdict, ...] = ("skipped", "pass", "inconc", "error", "fail")
+
+
+def worst(verdicts: Iterable[Verdict]) -> Verdict:
+    """Of nothing at all, `skipped`."""
+    return max(verdicts, key=_RISING.index, default="skipped")
