@@ -1,0 +1,23 @@
+"""Turns an exception into a message and an exit status."""
+
+import sys
+import traceback
+
+from harness.engine.case import CaseError
+from harness.engine.journal import JournalError, NotAJournal
+from harness.engine.locks import Busy
+from harness.reports.text import printable
+from harness.settings.errors import SettingsError
+
+
+def report_error(error: Exception) -> int:
+    """A bug of ours gives 3, never Python's own 1, which would mean that the device failed."""
+    if isinstance(error, SettingsError | CaseError | NotAJournal):
+        status = 2
+    elif isinstance(error, Busy | JournalError | OSError):
+        status = 3
+    else:
+        traceback.print_exception(error)
+        return 3
+    print(f"mcxbench: {printable(str(error))}".replace("\n", "\n          "), file=sys.stderr)
+    return status

@@ -1,0 +1,50 @@
+"""The `mcxbench` command. Each command imports what it needs when it runs, so that `--help` is quick."""
+
+import io
+import sys
+
+import typer
+
+from harness import __version__
+from harness.cli import listing, running
+
+app = typer.Typer(
+    help="Tests MCPTT handsets against 3GPP TS 36.579-2.",
+    epilog="Exit status: 0 pass; 1 fail; 2 bad usage or settings; 3 inconc, error or no case; 130 aborted.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+app.command()(running.run)
+app.command()(running.resume)
+app.command()(running.report)
+app.command("list")(listing.list_cases)
+app.command()(listing.faults)
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"mcxbench {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: bool = typer.Option(
+        False, "--version", callback=_version, is_eager=True, help="Show the version."
+    ),
+) -> None:
+    pass
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="mcxbench")
+    except Exception as error:
+        from harness.cli.errors import report_error
+
+        sys.exit(report_error(error))

@@ -1,0 +1,25 @@
+"""The options that several commands share."""
+
+from typing import Annotated
+
+import typer
+
+PlanName = Annotated[str, typer.Argument(metavar="[PLAN]", help="A name in testplans/, or a path.")]
+StationName = Annotated[str, typer.Option("--station", metavar="S", help="A name in stations/, or a path.")]
+DeviceName = Annotated[
+    str, typer.Option("--device", metavar="D", help="A name in config/devices/, or a path.")
+]
+PixitName = Annotated[str, typer.Option("--pixit", metavar="F", help="A name in config/, or a path.")]
+Cases = Annotated[
+    list[str] | None, typer.Option("--case", metavar="ID", help="Run this case, not the plan's. Repeatable.")
+]
+Faults = Annotated[
+    list[str] | None,
+    typer.Option("--fault", metavar="NAME", help="Give the reference client this fault. Repeatable."),
+]
+Repeat = Annotated[
+    int, typer.Option("--repeat", metavar="N", min=1, max=100_000, help="Run each case N times.")
+]
+RealTime = Annotated[bool, typer.Option("--real-time", help="Do not speed up a virtual station.")]
+Step = Annotated[bool, typer.Option("--step", help="Pause before each step.")]
+Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]

@@ -1,0 +1,51 @@
+"""`junit.xml`: one test case element for each case, for a CI server."""
+
+from collections import Counter
+from xml.etree.ElementTree import Element, SubElement, indent, tostring
+
+from harness.reports.results import CaseResult, Result
+from harness.reports.text import printable
+
+# JUnit knows no inconclusive. As an error, it cannot be taken for a pass.
+_ELEMENTS = {"fail": "failure", "error": "error", "inconc": "error", "not_run": "error", "skipped": "skipped"}
+
+
+def render_junit(result: Result) -> bytes:
+    header = result.header
+    suite = Element("testsuite", name=printable(f"mcxbench {header['plan']}"))
+    suite.set("timestamp", f"{result.started:%Y-%m-%dT%H:%M:%S}")
+    properties = SubElement(suite, "properties")
+    named = [(key, header[key]) for key in ("station", "device", "test_model", "version")]
+    for name, value in [*named, *(("deviation", text) for text in result.deviations)]:
+        SubElement(properties, "property", name=name, value=printable(value))
+    for case in result.cases:
+        _add_case(suite, case, cut_short=bool(result.remaining(case)))
+    if result.unsafe:
+        bench = SubElement(suite, "testcase", classname="mcxbench", name="The bench is left safe")
+        SubElement(bench, "error", type="error", message=printable("; ".join(result.unsafe)))
+
+    counts = Counter(child.tag for case in suite.iter("testcase") for child in (case, *case))
+    totals = {"tests": "testcase", "failures": "failure", "errors": "error", "skipped": "skipped"}
+    root = Element("testsuites")
+    root.append(suite)
+    for element in (root, suite):
+        element.attrib |= {name: str(counts[tag]) for name, tag in totals.items()}
+        element.set("time", f"{result.duration_s:.3f}")
+    indent(root)
+    return bytes(tostring(root, encoding="utf-8", xml_declaration=True)) + b"\n"
+
+
+def _add_case(suite: Element, case: CaseResult, *, cut_short: bool) -> None:
+    seconds = sum(attempt.duration_s for attempt in case.attempts)
+    name = printable(f"{case.id} {case.title}")
+    element = SubElement(suite, "testcase", classname="TS 36.579-2", name=name, time=f"{seconds:.3f}")
+    verdict, reason = case.verdict, case.reason
+    if cut_short and verdict == "pass":
+        verdict, reason = "inconc", "The run ended before every repeat of this case"
+    if verdict != "pass":
+        steps = case.headline.steps if case.headline else []
+        detail = SubElement(element, _ELEMENTS[verdict], type=verdict, message=printable(reason))
+        detail.text = printable("\n".join(f"Step {step.id}: {step.reason}" for step in steps if step.reason))
+    lines = [f"TP {number}: {verdict}" for number, verdict in case.test_purposes.items()]
+    lines += [f"Warning: {text}" for text in case.warnings] + ["Flaky: the attempts differ"] * case.flaky
+    SubElement(element, "system-out").text = printable("\n".join(lines))

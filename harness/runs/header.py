@@ -1,0 +1,80 @@
+"""The first record of a journal: all that a report, or a resumed run, must know of how the run was set up."""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from drivers.interfaces import Cell
+from harness.engine.case import Case
+from harness.engine.journal import Record
+from harness.engine.test import StepPlan
+from harness.mcptt.names import FOREVER
+from harness.settings.bundle import Settings
+
+
+def test_model(settings: Settings) -> str:
+    if settings.station.virtual or settings.device.virtual:
+        return "virtual"
+    cell = settings.drivers.get("cell")
+    exact = cell and issubclass(cell.driver, Cell) and not cell.driver.substitutions(cell.options)
+    return "eutra" if exact else "ipcan"
+
+
+def describe_case(case: Case, outline: Mapping[str, StepPlan]) -> dict[str, Any]:
+    steps = [
+        {"id": step.id, "tp": step.tp, "text": step.text, "expects": list(dict.fromkeys(step.expects))}
+        for step in outline.values()
+    ]
+    purposes = {str(number): text for number, text in case.purposes.items()}
+    return {"id": case.id, "title": case.title, "purposes": purposes, "steps": steps}
+
+
+def standing_deviations(settings: Settings, time_scale: float) -> Iterator[str]:
+    """Those that follow from the settings alone."""
+    device = settings.device
+    if time_scale != 1:
+        yield f"The specification's waits are scaled by {time_scale:g}"
+    if "cell" not in settings.drivers:
+        yield "There is no E-UTRA cell: no attach, dedicated bearer or RRC release takes place"
+    if device.preamble == "sip":
+        yield "The preamble is SIP registration and service authorisation only, with any token"
+    elif device.preloaded:
+        yield f"The preamble does not wait for: {', '.join(device.preloaded)}"
+    how = {"none": "no authentication", "digest": "a digest in place of AKA", "aka": "AKA"}
+    yield f"SIP registration uses {how[device.sip.auth]}, without IPsec"
+    for name in ("confidentiality", "integrity"):
+        if not getattr(device.protection, name):
+            yield f"{name.capitalize()} protection of the signalling is off"
+    if device.sip.granted_expires != FOREVER:
+        yield f"The SS grants an Expires of at most {device.sip.granted_expires}"
+    if settings.documents:
+        yield f"The lab's own documents are served for: {', '.join(settings.documents)}"
+
+
+def secrets_digest(settings: Settings, salt: str) -> str:
+    """Shows that a password or a key has changed, without giving it away cheaply."""
+    secrets = "\0".join(settings.secrets()).encode()
+    return hashlib.pbkdf2_hmac("sha256", secrets, salt.encode(), 20_000).hex()
+
+
+def changes(header: Record, settings: Settings) -> list[str]:
+    """The settings that are no longer as the run found them."""
+    changed = list(_differences(header["settings"], settings.record(), ""))
+    if secrets_digest(settings, header["id"]) != header["secrets"]:
+        changed.append("a password or a key has changed")
+    return changed
+
+
+def _differences(was: Any, now: Any, key: str) -> Iterator[str]:
+    if isinstance(was, dict) and isinstance(now, dict):
+        # A key that only a later mcxbench knows is at its default, or the file would have had it then.
+        new = [
+            name
+            for name in now
+            if name not in was and key.endswith(("actions", "indications", "env", "documents"))
+        ]
+        for name in [*was, *new]:
+            yield from _differences(was.get(name), now.get(name), f"{key}.{name}" if key else name)
+    elif was != now:
+        short = max(len(str(was)), len(str(now))) < 80
+        yield f"{key} was {was}, and is now {now}" if short else f"{key} has changed"

@@ -1,0 +1,29 @@
+"""Loads the settings of a new run, or of one that is to be resumed."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from harness.cases.catalogue import all_cases
+from harness.engine.journal import Record
+from harness.settings.bundle import Settings
+from harness.settings.document import Document
+from harness.settings.load import Source, load_settings
+
+
+def load(
+    plan: Source = "all",
+    station: Source = "virtual",
+    device: Source = "virtual-phone",
+    pixit: Source = "pixit",
+    scenarios: Source = "gnss-scenarios",
+    *,
+    cases: Sequence[str] = (),
+) -> Settings:
+    """Each source is a name, a path or a `Document`. Raises `SettingsError`."""
+    return load_settings(plan, station, device, pixit, scenarios, known_cases=all_cases(), cases=cases)
+
+
+def reload(header: Record) -> Settings:
+    """From the files that the run was started with, as they are now."""
+    files = {kind: Document.read(Path(path)) for kind, path in header["files"].items()}
+    return load(**files, cases=header["settings"]["plan"]["cases"] if header["cases_chosen"] else ())

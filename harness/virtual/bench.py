@@ -1,0 +1,81 @@
+"""Starts the emulators that a virtual station and a virtual device call for."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from importlib import import_module
+from typing import Any
+
+from harness.settings.bundle import Settings
+from harness.settings.errors import SettingsError, suggest
+from harness.settings.provisioning import Provisioning
+from harness.virtual.client.app import ReferenceApp
+from harness.virtual.client.faults import FAULTS
+from harness.virtual.client.habits import HABITS
+from harness.virtual.modem import ModemEmulator
+from harness.virtual.phone import Phone
+from harness.virtual.world import World
+
+_INSTRUMENTS = {
+    "cmw500": "Cmw500Emulator",
+    "amarisoft": "AmarisoftEmulator",
+    "smbv100b": "Smbv100bEmulator",
+    "gsg": "GsgEmulator",
+}
+
+
+class VirtualBench:
+    def __init__(self, settings: Settings, faults: Sequence[str] = (), time_scale: float = 1.0) -> None:
+        """Raises `SettingsError` for a fault or a habit that the reference client does not have."""
+        station, device = settings.station, settings.device
+        _check_names(settings, faults)
+        self.world = World(time_scale, wifi="cell" not in settings.drivers)
+        #: By the role of the driver that talks to each.
+        self.emulators: dict[str, Any] = {}
+        self._app: ReferenceApp | None = None
+        self._running = ExitStack()
+        for role, choice in settings.drivers.items():
+            if station.virtual and role in ("cell", "gnss") and choice.name in _INSTRUMENTS:
+                module = import_module(f"harness.virtual.instruments.{choice.name}")
+                self.emulators[role] = getattr(module, _INSTRUMENTS[choice.name])(self.world)
+        if device.virtual:
+            usim = device.usim
+            self.world.radio.insert_usim(usim.imsi, usim.algorithm, usim.k, usim.opc)
+            self._app = ReferenceApp(self.world, device, settings.pixit, faults)
+            self.emulators["mmi"] = Phone(self.world, self._app)
+            if "modem" in settings.drivers:
+                identity = {"imei": device.imei} if device.imei else {}
+                self.emulators["modem"] = ModemEmulator(
+                    self.world, imsi=usim.imsi, transport=None, **identity
+                )
+
+    def start(self, provisioning: Provisioning) -> dict[str, dict[str, Any]]:
+        """Returns, by role, the driver options that reach each emulator."""
+        if self._app:
+            self._app.provision(provisioning)
+            self._running.callback(self._app.close)
+        for emulator in self.emulators.values():
+            emulator.start()
+            self._running.callback(emulator.close)
+        return {role: emulator.options() for role, emulator in self.emulators.items()}
+
+    def close(self) -> None:
+        self._running.close()
+
+
+def _check_names(settings: Settings, faults: Sequence[str]) -> None:
+    device, where = settings.device, settings.files["device"].where
+    problems = [
+        f"--fault: there is no fault '{name}'. {suggest(name, FAULTS)}"
+        for name in faults
+        if name not in FAULTS
+    ]
+    if device.virtual:
+        problems += [
+            f"{where('virtual', 'habits', index)}: there is no habit '{name}'. {suggest(name, HABITS)}"
+            for index, name in enumerate(device.virtual.habits)
+            if name not in HABITS
+        ]
+        if device.mmi.driver != "android":
+            problems.append(f"{where('mmi', 'driver')}: the emulated phone needs the android MMI driver")
+    if problems:
+        raise SettingsError(*problems)
