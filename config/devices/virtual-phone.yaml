@@ -2,9 +2,9 @@
 format: 1
 name: virtual-phone
 description: The emulated phone with the reference client
-preamble: sip
-sip: {auth: digest, username: ue-a@ims.example, password: bench-digest-1}
-protection: {confidentiality: false, integrity: false}
+preamble: full
+sip: {auth: aka}
+protection: {confidentiality: true, integrity: true}
 virtual: {}                                # transport, authorisation, habits
 modem: {driver: at, port: virtual}         # the virtual bench puts in the real port,
 mmi:
