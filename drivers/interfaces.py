@@ -24,6 +24,10 @@ class Modem(Driver[OptionsT]):
     def reset_time_and_location(self) -> None:
         """Raises `Unsupported` when the modem has no way to do it."""
 
+    def supports_reset(self) -> bool:
+        """Whether `reset_time_and_location` can work. Changes nothing."""
+        return True
+
 
 @dataclass(frozen=True)
 class Sighting:

@@ -13,7 +13,7 @@ from drivers.base import Context, Driver
 from drivers.errors import DriverError
 from drivers.interfaces import Cell, Gnss, Mmi, Modem, Usim
 from harness.engine.clock import RunClock
-from harness.engine.drivers import explain, make_drivers, run_values
+from harness.engine.drivers import check_imei, explain, make_drivers, run_values
 from harness.engine.journal import Journal
 from harness.engine.operator import Desk
 from harness.engine.provision import write_provisioning
@@ -209,12 +209,8 @@ class Bench:
         self._touched.add(role)
         identity = driver.identity()
         self.journal.record("identity", role=role, driver=choice.name, identity=identity)
-        # The first 14 digits are the device's own; a check digit or a software version follows.
-        if role == "modem" and device.imei and identity.get("imei", "")[:14] != device.imei[:14]:
-            problem = f"has the IMEI {identity.get('imei')}, so it is not '{device.name}' ({device.imei})"
-            raise DriverError(
-                "the modem", problem, f"Connect that device, or correct {choice.document.where('imei')}"
-            )
+        if role == "modem":
+            check_imei(identity, self.settings)
         if isinstance(driver, Cell | Gnss):
             for substitution in driver.substitutions(driver.options):
                 self.deviate(substitution)

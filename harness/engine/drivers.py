@@ -43,11 +43,23 @@ def make_drivers(
     return made
 
 
-def explain(error: DriverError, settings: Settings, role: str | None = None) -> str:
-    """The error, with the file and line of the setting that it points to."""
+def check_imei(identity: Mapping[str, str], settings: Settings) -> None:
+    """The first 14 digits are the device's own; a check digit or a software version follows."""
+    device, where = settings.device, settings.files["device"].where("imei")
+    if device.imei and identity.get("imei", "")[:14] != device.imei[:14]:
+        problem = f"has the IMEI {identity.get('imei')}, so it is not '{device.name}' ({device.imei})"
+        raise DriverError("the modem", problem, f"Connect that device, or correct {where}")
+
+
+def setting_to_check(error: DriverError, settings: Settings, role: str | None = None) -> str:
+    """A sentence with the file and line of the setting that the error points to, if there is one."""
     path = error.setting.split(".")
     for choice in settings.drivers.values():
         if role in (None, choice.role) and path[0] in type(choice.options).model_fields:
-            where = choice.document.where(choice.role, *path)
-            return f"{str(error).rstrip('.')}. Check {choice.role}.{error.setting} in {where}"
-    return str(error)
+            return f"Check {choice.role}.{error.setting} in {choice.document.where(choice.role, *path)}"
+    return ""
+
+
+def explain(error: DriverError, settings: Settings, role: str | None = None) -> str:
+    check = setting_to_check(error, settings, role)
+    return f"{str(error).rstrip('.')}. {check}" if check else str(error)

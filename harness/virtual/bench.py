@@ -31,6 +31,7 @@ class VirtualBench:
         self.world = World(time_scale, wifi="cell" not in settings.drivers)
         #: By the role of the driver that talks to each.
         self.emulators: dict[str, Any] = {}
+        self.running = False
         self._app: ReferenceApp | None = None
         self._running = ExitStack()
         for role, choice in settings.drivers.items():
@@ -49,16 +50,22 @@ class VirtualBench:
                 )
 
     def start(self, provisioning: Provisioning) -> dict[str, dict[str, Any]]:
-        """Returns, by role, the driver options that reach each emulator."""
+        """Returns `addresses`."""
         if self._app:
             self._app.provision(provisioning)
             self._running.callback(self._app.close)
         for emulator in self.emulators.values():
             emulator.start()
             self._running.callback(emulator.close)
+        self.running = True
+        return self.addresses()
+
+    def addresses(self) -> dict[str, dict[str, Any]]:
+        """By role, the driver options that reach each emulator."""
         return {role: emulator.options() for role, emulator in self.emulators.items()}
 
     def close(self) -> None:
+        self.running = False
         self._running.close()
 
 
