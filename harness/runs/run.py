@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import secrets
-from collections.abc import Callable, Sequence
-from contextlib import AbstractContextManager, closing, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from datetime import datetime
 from itertools import count
@@ -62,6 +62,7 @@ class Run:
         self.folder: Path | None = None
         #: What could not be confirmed as switched off. It is here even when the journal cannot be written.
         self.unsafe: list[str] = []
+        self._held = False
         self._operator = operator or Nobody()
         self._stepping = stepping or Stepping()
         catalogue = all_cases()
@@ -76,11 +77,26 @@ class Run:
         """From any thread, or a signal handler. The run stops within seconds, and leaves the bench safe."""
         self._clock.abort(reason)
 
+    @contextmanager
+    def holding(self) -> Iterator[None]:
+        """Locks the station and the device, as `start` and `resume` do. For checks that come before them."""
+        if self._held:
+            yield
+            return
+        station, device = self.settings.station, self.settings.device
+        patience, tell = station.timeouts.busy, self._operator.tell
+        with holding(station.name, device.name, patience=patience, clock=self._clock, on_wait=tell):
+            self._held = True
+            try:
+                yield
+            finally:
+                self._held = False
+
     def start(self, folder: Path | None = None) -> Result:
         """Raises `Busy`, `JournalError`, and `Aborted` if that comes before the run has begun."""
         if folder:
             _check_unused(folder)
-        with self._holding():
+        with self.holding():
             self.folder = _make_folder(folder, self.settings.device.name)
             with closing(self._journal(self.folder, [])) as journal:
                 work = [(id, number) for id in self._cases for number in range(1, self.options.repeat + 1)]
@@ -92,7 +108,7 @@ class Run:
         """Runs what an interrupted run has left. Raises as `start` does, and `SettingsError` on a change."""
         if changed := changes(read_journal(folder)[0], self.settings):
             raise SettingsError(f"{folder} cannot be resumed, since its settings have changed:", *changed)
-        with self._holding():
+        with self.holding():
             records, self.folder = read_journal(folder), folder
             result = summarise(records)
             work = [
@@ -114,11 +130,6 @@ class Run:
         return (
             f"plan {settings.plan.name} on station {settings.station.name} with device {settings.device.name}"
         )
-
-    def _holding(self) -> AbstractContextManager[None]:
-        station, device = self.settings.station, self.settings.device
-        patience, tell = station.timeouts.busy, self._operator.tell
-        return holding(station.name, device.name, patience=patience, clock=self._clock, on_wait=tell)
 
     def _journal(self, folder: Path, earlier: list[Record]) -> Journal:
         journal = Journal(folder, self.settings.secrets(), earlier=earlier)
