@@ -6,7 +6,7 @@ import sys
 import typer
 
 from harness import __version__
-from harness.cli import listing, running
+from harness.cli import comparing, listing, running, setting_up, trying
 
 app = typer.Typer(
     help="Tests MCPTT handsets against 3GPP TS 36.579-2.",
@@ -19,8 +19,14 @@ app = typer.Typer(
 app.command()(running.run)
 app.command()(running.resume)
 app.command()(running.report)
+app.command()(comparing.compare)
 app.command("list")(listing.list_cases)
 app.command()(listing.faults)
+app.command()(setting_up.init)
+app.command()(setting_up.doctor)
+app.command()(setting_up.export)
+app.command()(trying.mmi)
+app.command()(trying.bench)
 
 
 def _version(asked: bool) -> None:

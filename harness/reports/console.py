@@ -9,6 +9,7 @@ from rich.table import Column, Table
 from rich.text import Text
 
 from harness.engine.journal import Record
+from harness.reports.compare import HEADINGS, Comparison
 from harness.reports.results import Result
 from harness.reports.text import printable
 
@@ -104,6 +105,29 @@ def print_summary(console: Console, result: Result, folder: Path) -> None:
         cause = f"Aborted: {result.aborted}" if result.aborted else "The run is incomplete"
         console.print(Text(printable(f"{cause}. Go on with: mcxbench resume {folder}")), soft_wrap=True)
     console.print(Text(printable(f"Report: {folder / 'report.html'}")), soft_wrap=True)
+
+
+def print_comparison(console: Console, comparison: Comparison) -> None:
+    def show(heading: str, lines: list[Text]) -> None:
+        if lines:
+            console.print(Text("\n").join([Text(heading, style="bold"), *lines]), end="\n\n", soft_wrap=True)
+
+    for kind, heading in HEADINGS.items():
+        lines = [
+            Text.assemble(
+                printable(f"  {change.case} TP {change.tp}: "),
+                Text(" -> ").join(
+                    styled(state, state.replace("_", " ")) for state in (change.old, change.new)
+                ),
+                printable(f"  {change.text}" + (change.reason and f"\n      {change.reason}")),
+            )
+            for change in comparison.of(kind)
+        ]
+        show(heading, lines)
+    show("Differences between the runs", [Text(printable(f"  {text}")) for text in comparison.differences])
+    regressions, fixes = len(comparison.of("regression")), len(comparison.of("fix"))
+    total = f"Regressions: {regressions}, fixes: {fixes}, unchanged: {comparison.unchanged}"
+    console.print(styled("fail" if regressions else "pass", total), soft_wrap=True)
 
 
 def print_unsafe(console: Console, warnings: list[str]) -> None:

@@ -4,23 +4,37 @@ import json
 from contextlib import suppress
 from pathlib import Path
 
-from harness.engine.journal import FILE_NAME, JournalError, read_journal
+from harness.engine.journal import FILE_NAME, JournalError, NotAJournal, Record, read_journal
+from harness.reports.capture import render_capture
 from harness.reports.junit import render_junit
+from harness.reports.records import checked
 from harness.reports.results import Result, summarise
 
 FILES = (FILE_NAME, "result.json", "junit.xml", "report.html", "capture.pcapng")
 
 
 def read_result(folder: Path) -> Result:
-    return summarise(read_journal(folder))
+    return summarise(_read(folder))
 
 
 def write_reports(folder: Path) -> Result:
-    records = read_journal(folder)
+    from harness.reports.page import render_page
+
+    records = _read(folder)
     result = summarise(records)
     _replace(folder / "result.json", json.dumps(result.as_json(), indent=2).encode() + b"\n")
     _replace(folder / "junit.xml", render_junit(result))
+    _replace(folder / "capture.pcapng", render_capture(records))
+    _replace(folder / "report.html", render_page(records, result))
     return result
+
+
+def _read(folder: Path) -> list[Record]:
+    records = read_journal(folder)
+    try:
+        return list(checked(records))
+    except NotAJournal as error:
+        raise NotAJournal(f"{folder}: {error}") from None
 
 
 def _replace(path: Path, content: bytes) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 
 from harness.engine.journal import Record
 from harness.engine.verdict import Verdict, worst
+from harness.reports.records import checked
 
 FORMAT = 1
 
@@ -158,7 +159,8 @@ class Result:
 
 
 def summarise(records: Iterable[Record]) -> Result:
-    stream = iter(records)
+    """Raises `NotAJournal` at a damaged record."""
+    stream = checked(records)
     header = next(stream)
     cases = {case["id"]: CaseResult(case["id"], case["title"], case["purposes"]) for case in header["cases"]}
     result = Result(header, list(cases.values()))
@@ -191,7 +193,9 @@ def summarise(records: Iterable[Record]) -> Result:
 
 def _extend(attempt: Attempt, record: Record) -> None:
     if record["kind"] == "step_end":
-        attempt.steps.append(StepResult(record["step"], record["tp"], record["verdict"], record["reason"]))
+        attempt.steps.append(
+            StepResult(record["step"], record.get("tp"), record["verdict"], record["reason"])
+        )
     elif record["kind"] == "check":
         findings: Sequence[Record] = record["findings"]
         attempt.warnings += [

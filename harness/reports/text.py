@@ -1,10 +1,20 @@
 """Keeps text from a UE or a file from acting on a terminal, or from breaking an XML file."""
 
+import re
+
+_SUSPECT = re.compile(r"[^\n\t -~]")
+
 
 def printable(text: str) -> str:
     """Control and direction-changing characters become escapes. Line ends and tabs stay."""
     if text.isprintable():
         return text
-    return "".join(
-        c if c.isprintable() or c in "\n\t" else ascii(c)[1:-1] for c in text.replace("\r\n", "\n")
+    return _SUSPECT.sub(
+        lambda found: found[0] if found[0].isprintable() else ascii(found[0])[1:-1],
+        text.replace("\r\n", "\n"),
     )
+
+
+def one_line(text: str, length: int) -> str:
+    line = printable(text[: length + 1]).replace("\n", " ")
+    return line if len(line) <= length else f"{line[: length - 1]}…"

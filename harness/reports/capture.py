@@ -1,0 +1,80 @@
+"""`capture.pcapng`: each SIP message as an exported PDU, which needs no invented IP or TCP header."""
+
+import struct
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from ipaddress import ip_address
+
+from harness.engine.journal import Record
+from harness.reports.text import one_line
+from harness.reports.timeline import content, owners
+
+_SECTION, _INTERFACE, _PACKET = 0x0A0D0D0A, 1, 6
+_COMMENT, _APPLICATION = 1, 4
+_EXPORTED_PDU = 252
+_DISSECTOR, _PORT_TYPE, _SOURCE_PORT = 12, 24, 25
+_SOURCE_ADDRESS = {4: 20, 6: 22}
+_TCP, _UDP = 2, 3
+_LONGEST_FRAME = 262_144  # Wireshark takes a longer one for a damaged file, and reads no further
+
+
+def render_capture(records: Sequence[Record]) -> bytes:
+    application = _options(_APPLICATION, f"mcxbench {records[0]['version']}")
+    blocks = [
+        _block(_SECTION, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1) + application),
+        _block(_INTERFACE, struct.pack("<HHI", _EXPORTED_PDU, 0, _LONGEST_FRAME)),
+    ]
+    steps, phase = owners(records), ""
+    for record in records:
+        if record["kind"] in ("case", "phase"):
+            phase = record["phase"] if record["kind"] == "phase" else "preamble"
+        elif record["kind"] == "sip" and not record["note"].startswith(("keep-alive", "not sent")):
+            blocks.append(_packet(record, _comment(record, steps, phase)))
+    return b"".join(blocks)
+
+
+def _comment(record: Record, steps: Mapping[int, str], phase: str) -> str:
+    if record["n"] in steps:
+        place = f"{record.get('case')} step {steps[record['n']]}"
+    elif record.get("step"):
+        place = f"{record.get('case')} during step {record['step']}"
+    else:
+        place = f"{record['case']} {phase}" if record.get("case") else "outside the cases"
+    attempt = record.get("attempt") or 1
+    details = [
+        place,
+        f"attempt {attempt}" if attempt > 1 else "",
+        f"journal record {record['n']}",
+        "sent inside TLS" if record["transport"] == "tls" else "",
+        record["note"],
+    ]
+    return ", ".join(filter(None, details))
+
+
+def _packet(record: Record, comment: str) -> bytes:
+    ends = [record["remote"], record["local"]][:: 1 if record["direction"] == "rx" else -1]
+    tags = [(_DISSECTOR, b"sip\0")]
+    for side, (host, port, *_) in enumerate(ends):  # each destination tag follows its source tag
+        with suppress(ValueError):
+            address = ip_address(host)
+            tags.append((_SOURCE_ADDRESS[address.version] + side, address.packed))
+        tags.append((_SOURCE_PORT + side, port.to_bytes(4)))
+    tags += [(_PORT_TYPE, (_UDP if record["transport"] == "udp" else _TCP).to_bytes(4)), (0, b"")]
+    frame = b"".join(struct.pack(">HH", tag, len(value)) + value for tag, value in tags) + content(record)
+    kept = frame[:_LONGEST_FRAME]
+    head = struct.pack("<5I", 0, *divmod(round(record["time"] * 1e6), 1 << 32), len(kept), len(frame))
+    return _block(_PACKET, head + _padded(kept) + _options(_COMMENT, comment))
+
+
+def _options(code: int, text: str) -> bytes:
+    value = one_line(text, 1000).encode()
+    return struct.pack("<HH", code, len(value)) + _padded(value) + bytes(4)
+
+
+def _block(kind: int, body: bytes) -> bytes:
+    length = struct.pack("<I", len(body) + 12)
+    return struct.pack("<I", kind) + length + body + length
+
+
+def _padded(data: bytes) -> bytes:
+    return data + bytes(-len(data) % 4)
