@@ -41,6 +41,8 @@ class Mmi(Driver[OptionsT]):
 
     #: Whether a person stands in for all that the profile lacks, as a matter of course.
     manual: ClassVar[bool] = False
+    #: Whether the client is there without `start`, as an app on a phone is.
+    runs_by_itself: ClassVar[bool] = True
 
     @classmethod
     @abstractmethod

@@ -41,6 +41,7 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
     """Thread-safe: a GNSS driver may send `set_location` while a case acts or looks."""
 
     options_model = ConsoleOptions
+    runs_by_itself = False
 
     def __init__(self, options: ConsoleOptions, context: Context) -> None:
         super().__init__(options, context)

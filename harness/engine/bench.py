@@ -15,6 +15,7 @@ from drivers.interfaces import Cell, Gnss, Mmi, Modem, Usim
 from harness.engine.clock import RunClock
 from harness.engine.drivers import check_imei, explain, make_drivers, run_values
 from harness.engine.journal import Journal
+from harness.engine.locks import lock_path
 from harness.engine.operator import Desk
 from harness.engine.provision import write_provisioning
 from harness.engine.user import User
@@ -45,7 +46,7 @@ class Bench:
         self.clock = clock
         self.desk = desk
         self.drivers: dict[str, Driver[Any]] = {}
-        #: Whether the GNSS scenario is playing.
+        #: Whether the GNSS scenario is playing, or is not confirmed to have ended.
         self.gnss_on = False
         self._virtual = virtual
         self._resources = ExitStack()
@@ -53,6 +54,10 @@ class Bench:
         self._touched: set[str] = set()
         self._deviations: set[str] = set()
         self._last_role: str | None = None
+        #: It exists while a real GNSS simulator may be on, so that a run that is killed leaves word of that.
+        self._gnss_flag: Path | None = None
+        if "gnss" in settings.drivers and not settings.station.virtual:
+            self._gnss_flag = lock_path("station", settings.station.name).with_suffix(".gnss")
 
     @property
     def modem(self) -> Modem[Any] | None:
@@ -90,6 +95,18 @@ class Bench:
         for role, driver in self.drivers.items():
             if role not in self._ready and (gnss or role != "gnss"):
                 self._open(role, driver)
+        if self.gnss_on:
+            self._last_role = "gnss"
+            try:
+                self.silence_gnss()
+            except DriverError as error:
+                # A position left over from 5.9 could make the UE change its alias in the middle of any case.
+                problem = f"may still be playing an earlier route, and {error.problem}"
+                raise DriverError(error.device, problem, error.remedy, setting=error.setting) from None
+
+    def silence_gnss(self) -> None:
+        self.gnss.make_safe()
+        self.gnss_on = False
 
     def adopt_instruments(self) -> None:
         """A run that was killed may have left RF on, so `close` must see to every instrument."""
@@ -155,15 +172,26 @@ class Bench:
         warnings = []
         with self.clock.shielded(), self._resources:
             for role in ("gnss", "cell", "modem", "mmi"):
-                if role in self._touched:
-                    try:
-                        self.drivers[role].make_safe()
-                    except Exception as error:
-                        warnings.append(f"{_UNSAFE[role]}. Cause: {error}")
-                        self.journal.record("unsafe", text=warnings[-1])
+                if role in self._touched and (error := self._make_safe(role)):
+                    warnings.append(f"{_UNSAFE[role]}. Cause: {error}")
+                    self.journal.record("unsafe", text=warnings[-1])
+            if self._gnss_flag and "gnss" in self._touched:
+                with suppress(OSError):
+                    self._gnss_flag.unlink()
             for driver in reversed(self.drivers.values()):
                 driver.close()
         return warnings
+
+    def _make_safe(self, role: str) -> Exception | None:
+        """Tries twice, since one lost answer must not leave RF on."""
+        with suppress(Exception):
+            self.drivers[role].make_safe()
+            return None
+        try:
+            self.drivers[role].make_safe()
+        except Exception as error:
+            return error
+        return None
 
     def _start(self) -> None:
         settings, addresses = self.settings, self.settings.station.ss
@@ -190,6 +218,10 @@ class Bench:
             self.drivers = make_drivers(settings, context, self._tracer(), emulators)
             self.user = User(self.mmi, self.desk, self.timeouts.operator)
             self._resources = resources.pop_all()
+        if self._gnss_flag and self._gnss_flag.exists():
+            self.note("An earlier run was killed, and may have left the GNSS signal on")
+            self._touched.add("gnss")
+            self.gnss_on = True
 
     def _tracer(self) -> Callable[[str, str, str], None]:
         own_thread = threading.get_ident()
@@ -207,6 +239,9 @@ class Bench:
         driver.close()
         driver.open()
         self._touched.add(role)
+        if self._gnss_flag and isinstance(driver, Gnss) and driver.over_the_air:
+            self._gnss_flag.parent.mkdir(parents=True, exist_ok=True)
+            self._gnss_flag.touch()
         identity = driver.identity()
         self.journal.record("identity", role=role, driver=choice.name, identity=identity)
         if role == "modem":

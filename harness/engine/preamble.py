@@ -52,16 +52,23 @@ def run_preamble(bench: Bench, *, gnss: bool) -> None:
         if not (refusal := _refusal(bench)):
             raise
         raise Stalled(f"{_progress(bench)}. {refusal}") from None
-    if not bench.await_ue(lambda: not _awaited(bench), bench.timeouts.preamble):
+    if stalled := await_log_in(bench):
         bench.check()
-        raise Stalled(f"{_progress(bench)} for {bench.timeouts.preamble:g} s. {_refusal(bench)}".strip(" ."))
+        raise Stalled(stalled)
     if gnss and not bench.gnss.over_the_air:
         start_route(bench)
-    _settle(bench)
+    settle(bench)
     if cell:
         cell.release()
     if problem := bench.ss.call(lambda: _begin_body(bench)):
         raise Stalled(f"the UE left the initial state by itself: {problem}")
+
+
+def await_log_in(bench: Bench) -> str:
+    """Returns where it stalled, if it did."""
+    if bench.await_ue(lambda: not _awaited(bench), bench.timeouts.preamble):
+        return ""
+    return f"{_progress(bench)} for {bench.timeouts.preamble:g} s. {_refusal(bench)}".strip(" .")
 
 
 def start_route(bench: Bench) -> None:
@@ -87,9 +94,8 @@ def run_postamble(bench: Bench) -> None:
 
     bench.ss.call(end_body)
     if bench.gnss_on:
-        bench.gnss_on = False
         with bench.clock.shielded(), bench.tidying("switch the GNSS signal off"):
-            bench.gnss.make_safe()
+            bench.silence_gnss()
     try:
         if server.state.registered and ("log_out" in user.repertoire or bench.mmi.manual):
             with bench.tidying("log out"), suppress(ClientExited, NotDone):
@@ -156,7 +162,7 @@ def _refusal(bench: Bench) -> str:
     return "; ".join(f"At {stage}, {why}" for stage, why in _open_refusals(bench))
 
 
-def _settle(bench: Bench) -> None:
+def settle(bench: Bench) -> None:
     """Lets the UE finish what it does at start-up. A UE that never falls silent is not waited for."""
     ss, quiet = bench.ss, bench.timeouts.quiet
     bench.await_ue(

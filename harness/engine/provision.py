@@ -8,6 +8,12 @@ from harness.settings.pixit import Pixit
 from harness.settings.provisioning import Provisioning
 
 
+def create_private(path: Path, content: bytes) -> None:
+    """A new file that only its owner can read."""
+    with open(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+        file.write(content)
+
+
 def write_provisioning(folder: Path, given: Provisioning, pixit: Pixit) -> list[Path]:
     """The files are new, and only their owner can read them, since one holds the transport key."""
     summary = {
@@ -30,6 +36,5 @@ def write_provisioning(folder: Path, given: Provisioning, pixit: Pixit) -> list[
         raise FileExistsError(17, "it already exists", str(folder / taken[0]))
     folder.mkdir(parents=True, exist_ok=True)
     for name, content in files.items():
-        with open(folder / name, "xb", opener=lambda path, flags: os.open(path, flags, 0o600)) as file:
-            file.write(content)
+        create_private(folder / name, content)
     return [folder / name for name in files]

@@ -20,6 +20,7 @@ from harness.cases.catalogue import all_cases
 from harness.engine.case import Case
 from harness.engine.clock import Aborted, RunClock
 from harness.engine.drivers import ROLES, check_imei, make_drivers, run_values, setting_to_check
+from harness.engine.locks import Busy, holding
 from harness.engine.needs import left_to_a_person, needs_gnss, not_applicable, station_lacks
 from harness.runs.header import test_model
 from harness.settings.bundle import Settings
@@ -93,6 +94,17 @@ def examine(
     )
 
 
+def examine_if_free(settings: Settings) -> Checkup:
+    """Under the locks. A bench that is in use is not touched."""
+    try:
+        with holding(settings.station.name, settings.device.name):
+            return examine(settings)
+    except Busy as busy:
+        problem, _, remedy = str(busy).rpartition(". ")
+        row = Row("ss", "bench free", False, problem, remedy)
+        return Checkup([row], cases=dict.fromkeys(all_cases(), Readiness("no", "the bench is in use")))
+
+
 class _Visit:
     """To one device. Its findings may be read while it still waits for an answer."""
 
@@ -135,10 +147,18 @@ class _Visit:
         self._rows += [Row(role, row.subject, row.ok, row.detail, row.remedy) for row in driver.diagnose()]
         if isinstance(driver, Modem):
             self.resets = driver.supports_reset()
+            self._compare_imsi()
             if self._settings.device.imei:
                 self._subject = "IMEI"
                 check_imei(self.identity, self._settings)
                 self._add(True, "as the device file says")
+
+    def _compare_imsi(self) -> None:
+        """The cell is set up for the USIM of the device file."""
+        found, wanted = self.identity.get("imsi"), self._settings.device.usim.imsi
+        if "cell" in self._settings.drivers and found not in (None, wanted):
+            remedy = f"Insert that USIM, or correct {self._settings.files['device'].where('usim', 'imsi')}"
+            self._rows.append(Row("modem", "IMSI", False, f"is {found}, and usim.imsi is {wanted}", remedy))
 
     def _add(self, ok: bool, detail: str, remedy: str = "") -> None:
         self._rows.append(Row(self._role, self._subject or "", ok, detail, remedy))
@@ -156,8 +176,7 @@ def _pay(visits: Mapping[str, _Visit], drivers: Mapping[str, Driver[Any]], clock
                 if role in drivers:
                     links.callback(drivers[role].close)
                 if role in visits:
-                    unopened = borrows and role == "gnss" and "mmi" not in visits
-                    visits[role].pay(drivers["mmi"] if unopened else None)
+                    visits[role].pay(drivers["mmi"] if borrows and role == "gnss" else None)
 
     threads = [threading.Thread(target=go, args=(roles,), name="doctor", daemon=True) for roles in rounds]
     deadline = time.monotonic() + LIMIT_S

@@ -13,7 +13,7 @@ from harness.settings.bundle import Settings
 
 
 def test_model(settings: Settings) -> str:
-    if settings.station.virtual or settings.device.virtual:
+    if settings.station.virtual or settings.station.emulated or settings.device.virtual:
         return "virtual"
     cell = settings.drivers.get("cell")
     exact = cell and issubclass(cell.driver, Cell) and not cell.driver.substitutions(cell.options)

@@ -7,7 +7,8 @@ from harness.cases.catalogue import all_cases
 from harness.engine.journal import Record
 from harness.settings.bundle import Settings
 from harness.settings.document import Document
-from harness.settings.load import Source, load_settings
+from harness.settings.files import FOLDERS, shipped_folder
+from harness.settings.load import Source, load_settings, read
 
 
 def load(
@@ -21,6 +22,16 @@ def load(
 ) -> Settings:
     """Each source is a name, a path or a `Document`. Raises `SettingsError`."""
     return load_settings(plan, station, device, pixit, scenarios, known_cases=all_cases(), cases=cases)
+
+
+def load_bench(station: Source | None, device: Source, pixit: Source = "pixit") -> Settings:
+    """For a command that runs no plan, so that a lab's own plans do not matter.
+
+    Without a station, it takes the shipped one that suits the device.
+    """
+    if station is None:
+        station = "virtual" if read("device", device).data.get("virtual") is not None else "ip-only"
+    return load(Document.read(shipped_folder() / FOLDERS["plan"] / "all.yaml"), station, device, pixit)
 
 
 def reload(header: Record) -> Settings:

@@ -65,3 +65,4 @@ class Station(Options):
     timeouts: Timeouts = Timeouts()
     devices: tuple[str, ...] = Field((), description="The devices cabled to this station, for the scheduler")
     virtual: VirtualStation | None = None
+    emulated: bool = Field(False, description="The addresses are emulators', so runs are labelled virtual")
