@@ -13,6 +13,7 @@ from harness.engine.operator import Answer, Operator, Prompt
 from harness.reports.text import printable
 
 _PIPE_PATIENCE_S = 1.0
+_ENTER = "Enter"
 _WORDS = {"yes": "y", "no": "n", "quit": "q", "abort": "q", "skip": "s", "continue": "c"}
 
 
@@ -37,14 +38,14 @@ class TerminalOperator(Operator):
         self._console.print(Text(printable(text)), soft_wrap=True)
 
     def show(self, prompt: Prompt) -> None:
-        keys = [
-            f"[{' '.join(filter(None, (one.key or 'Enter', one.argument.upper())))}] {one.label}"
-            for one in prompt.choices
-        ]
+        rows = [""]
+        for choice in prompt.choices:
+            entry = f"[{f'{choice.key or _ENTER} {choice.argument.upper()}'.strip()}] {choice.label}  "
+            if len(rows[-1] + entry) > self._console.width:
+                rows.append("")
+            rows[-1] += entry
         self._console.print(Text(f"\n{printable(prompt.text)}", style="bold"), soft_wrap=True)
-        self._console.print(
-            Text("  ".join(key.replace(" ", "\N{NO-BREAK SPACE}") for key in keys), style="dim")
-        )
+        self._console.print(Text("\n".join(map(str.rstrip, rows)), style="dim"), soft_wrap=True)
         self._console.print("> ", end="")
 
     def answer(self, timeout: float) -> Answer | None:

@@ -37,7 +37,7 @@ class Case:
         if len({step.id for step in steps}) < len(steps):
             raise CaseError(f"test case {self.id} uses a step number twice")
         # Else a test purpose could pass without a check.
-        if not self.purposes or {step.tp for step in steps if step.tp and step.rules} != set(self.purposes):
+        if not self.purposes or {step.tp for step in steps if step.tp and step.decides} != set(self.purposes):
             raise CaseError(
                 f"test case {self.id}: each test purpose needs a step that checks it, and no other may"
             )

@@ -6,6 +6,7 @@ import os
 import threading
 import time
 from collections.abc import Callable, Iterable
+from html import escape
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, quote_plus
@@ -50,7 +51,7 @@ class Journal:
         try:
             self._file = self.path.open("r+b" if self._number else "xb", buffering=0)
             if self._number:
-                whole = self._file.read().rfind(b"\n") + 1
+                whole = len(_whole_lines(self._file.read()))
                 self._file.truncate(whole)
                 self._file.seek(whole)
         except OSError as error:
@@ -60,7 +61,7 @@ class Journal:
 
     def hide(self, secret: str) -> None:
         if len(secret) >= _SHORTEST_SECRET:
-            forms = {secret, quote(secret, safe=""), quote_plus(secret), *self._secrets}
+            forms = {secret, quote(secret, safe=""), quote_plus(secret), escape(secret), *self._secrets}
             self._secrets = sorted(forms, key=len, reverse=True)
 
     def mask(self, value: Any) -> Any:
@@ -132,10 +133,10 @@ class Journal:
 
 
 def read_journal(folder: Path) -> list[Record]:
-    """All whole records. A last line without its line end was torn by a crash, and is left out."""
+    """All records but a last one that a crash has torn."""
     path = folder / FILE_NAME
     try:
-        *lines, _torn = path.read_bytes().split(b"\n")
+        lines = _whole_lines(path.read_bytes()).split(b"\n")
     except FileNotFoundError:
         raise NotAJournal(f"{folder} is not a run's folder: it has no {FILE_NAME}") from None
     except OSError as error:
@@ -148,6 +149,13 @@ def read_journal(folder: Path) -> list[Record]:
             f"{path} has format {records[0].get('format')}; this mcxbench reads format {FORMAT}"
         )
     return records
+
+
+def _whole_lines(content: bytes) -> bytes:
+    """A crash leaves a line without its end. A power cut may also leave blocks of NULs in the last line."""
+    content = content[: content.rfind(b"\n") + 1]
+    last = content.rfind(b"\n", 0, -1) + 1
+    return content[:last] if 0 in content[last:] else content
 
 
 def _parse(line: bytes, path: Path, number: int) -> Record:

@@ -1,5 +1,6 @@
 """Manual step-through: pauses between steps, and does what the engineer asks."""
 
+from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -44,7 +45,7 @@ class Stepper:
         self._on_fail = stepping.on_fail
         self._pausing = stepping.every_step and not stepping.breakpoints
         self._target: tuple[str, str] | None = None
-        self._message: list[Record] = []
+        self._traffic: deque[Record] = deque(maxlen=1000)
         self.begin("")
         if stepping:
             bench.journal.listeners.append(self._remember)
@@ -52,6 +53,7 @@ class Stepper:
     def begin(self, case: str) -> None:
         self._case = case
         self._failed = False
+        self._last_of_a_step: list[int] = []
         self.last_action: tuple[str, Mapping[str, str]] | None = None
         if self._target:  # The case that held it ended early.
             self._pausing, self._target = True, None
@@ -144,20 +146,21 @@ class Stepper:
         self._bench.desk.tell(self._bench.drivers[role].command(text) or "Done.")
 
     def _remember(self, record: Record) -> None:
-        if record["kind"] == "sip" and record["note"] != "keep-alive":
-            # A response says little, so the request that it answers is kept with it.
-            is_response = payload(record).startswith(b"SIP/")
-            self._message = [*self._message[:2], record] if is_response else [record]
-        elif record["kind"] == "decrypted":
-            self._message = [*self._message, record]
+        if record["kind"] == "decrypted" or (record["kind"] == "sip" and record["note"] != "keep-alive"):
+            self._traffic.append(record)
+        elif record["kind"] == "step_end" and record["messages"]:
+            self._last_of_a_step = record["messages"]
 
     def _last_message(self) -> str:
+        """The SS runs ahead of a paused test, so these are the messages of the last step that had any."""
+        traffic = self._traffic.copy()
+        wanted = self._last_of_a_step or [record["n"] for record in traffic if record["kind"] == "sip"][-2:]
         lines = []
-        for record in self._message:
-            if record["kind"] == "sip":
+        for record in traffic:
+            if record["kind"] == "sip" and record["n"] in wanted:
                 lines.append("--- from the UE" if record["direction"] == "rx" else "--- to the UE")
                 lines.append(payload(record).decode(errors="replace").replace("\r\n", "\n").strip())
-            else:
+            elif record.get("message") in wanted:
                 lines += [
                     f"--- decrypted: {part['content_type']}\n{part['text']}" for part in record["parts"]
                 ]

@@ -36,6 +36,13 @@ class StepPlan:
     #: The test purpose that depends on it.
     owner: int = 0
 
+    @property
+    def decides(self) -> bool:
+        """Whether a UE that does nothing would fail it."""
+        return any(
+            rule in self.rules for rule in (conduct.IN_TIME, conduct.RESPONSE_IN_TIME, conduct.INDICATION)
+        )
+
 
 class Test:
     """This class only rehearses: it notes what each step would do, and touches nothing.

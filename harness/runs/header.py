@@ -52,14 +52,16 @@ def standing_deviations(settings: Settings, time_scale: float) -> Iterator[str]:
 
 
 def secrets_digest(settings: Settings, salt: str) -> str:
-    """Shows that a password or a key has changed, without giving it away cheaply."""
-    secrets = "\0".join(settings.secrets()).encode()
+    """Shows that a password or a key of the device has changed, without giving it away cheaply."""
+    secrets = "\0".join(settings.secrets("modem", "mmi")).encode()
     return hashlib.pbkdf2_hmac("sha256", secrets, salt.encode(), 20_000).hex()
 
 
 def changes(header: Record, settings: Settings) -> list[str]:
     """The settings that are no longer as the run found them."""
     changed = list(_differences(header["settings"], settings.record(), ""))
+    if test_model(settings) != header["test_model"]:
+        changed.append(f"the test model was {header['test_model']}, and is now {test_model(settings)}")
     if secrets_digest(settings, header["id"]) != header["secrets"]:
         changed.append("a password or a key has changed")
     return changed

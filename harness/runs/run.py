@@ -104,10 +104,14 @@ class Run:
                 self._play(journal, work)
             return write_reports(self.folder)
 
-    def resume(self, folder: Path) -> Result:
-        """Runs what an interrupted run has left. Raises as `start` does, and `SettingsError` on a change."""
-        if changed := changes(read_journal(folder)[0], self.settings):
-            raise SettingsError(f"{folder} cannot be resumed, since its settings have changed:", *changed)
+    def resume(self, folder: Path, *, moved: bool = False) -> Result:
+        """Runs what an interrupted run has left. Raises as `start` does, and `SettingsError` on a change.
+
+        With `moved`, the station may be another one of the same test model.
+        """
+        changed = changes(read_journal(folder)[0], self.settings)
+        if refused := [change for change in changed if not (moved and change.startswith("station."))]:
+            raise SettingsError(f"{folder} cannot be resumed, since its settings have changed:", *refused)
         with self.holding():
             records, self.folder = read_journal(folder), folder
             result = summarise(records)
@@ -116,12 +120,11 @@ class Run:
                 for case in result.cases
                 for number in range(1, result.remaining(case) + 1)
             ]
-            if work or records[-1]["kind"] != "end" or result.aborted:
+            crashed = records[-1]["kind"] != "end" or bool(result.unsafe)
+            if work or crashed or result.aborted:
                 with closing(self._journal(folder, records)) as journal:
-                    journal.record(
-                        "resume", version=__version__, to_run=len(work), text=f"Resuming {self._title}"
-                    )
-                    self._play(journal, work, after_crash=records[-1]["kind"] != "end" or bool(result.unsafe))
+                    self._write_resume(journal, len(work), moved=bool(changed))
+                    self._play(journal, work, after_crash=crashed)
             return write_reports(folder)
 
     @property
@@ -159,8 +162,22 @@ class Run:
             settings=settings.record(),
             secrets=secrets_digest(settings, run_id),
         )
-        faults = [f"The reference client has the fault {name}" for name in options.faults]
-        for text in [*standing_deviations(settings, self._clock.time_scale), *faults]:
+        self._write_deviations(
+            journal, *(f"The reference client has the fault {name}" for name in options.faults)
+        )
+
+    def _write_resume(self, journal: Journal, to_run: int, *, moved: bool) -> None:
+        station = self.settings.station.name
+        journal.record(
+            "resume", version=__version__, station=station, to_run=to_run, text=f"Resuming {self._title}"
+        )
+        if moved:
+            self._write_deviations(
+                journal, f"The run went on at station '{station}', with that station's settings"
+            )
+
+    def _write_deviations(self, journal: Journal, *more: str) -> None:
+        for text in [*standing_deviations(self.settings, self._clock.time_scale), *more]:
             journal.record("deviation", text=text)
         journal.sync()
 
@@ -171,7 +188,8 @@ class Run:
         skipped, stopped = set(), ""
         try:
             if after_crash:
-                bench.adopt_instruments()
+                with clock.shielded():
+                    bench.adopt_instruments()
             for id, number in work:
                 clock.raise_if_aborted()
                 if (

@@ -41,8 +41,12 @@ class Settings:
     #: By kind: plan, station, device, pixit, scenarios.
     files: Mapping[str, Document]
 
-    def secrets(self) -> list[str]:
-        models = [self.device, *(choice.options for choice in self.drivers.values())]
+    def secrets(self, *roles: str) -> list[str]:
+        """Those of the device, and of the drivers in these roles; of all drivers, if none is named."""
+        models = [
+            self.device,
+            *(self.drivers[role].options for role in roles or self.drivers if role in self.drivers),
+        ]
         return [secret for model in models for secret in _secrets(model)]
 
     def record(self) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from drivers.base import Options
 from harness.settings.fields import MAX_EXPIRES, DriverSection, Format, HexBytes, Line, Name, hex_key
@@ -123,8 +123,9 @@ class Device(Options):
     mmi: DriverSection
     virtual: VirtualPhone | None = None
 
-    @model_validator(mode="after")
-    def _protection_needs_keys(self) -> Self:
-        if self.preamble == "sip" and (self.protection.confidentiality or self.protection.integrity):
-            raise ValueError("protection needs preamble: full, which hands out the keys")
-        return self
+    @field_validator("protection")
+    @classmethod
+    def _protection_needs_keys(cls, protection: Protection, info: ValidationInfo) -> Protection:
+        if info.data.get("preamble") == "sip" and (protection.confidentiality or protection.integrity):
+            raise ValueError("needs preamble: full, which hands out the keys")
+        return protection

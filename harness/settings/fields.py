@@ -17,6 +17,10 @@ from drivers.base import matching
 MAX_EXPIRES = 4294967295
 SETTINGS_FORMAT = 1
 
+_PARAMETERS = r"(;[-\w.!~*'()/:&+$%]+(=[-\w.!~*'()/:&+$%]+)?)*"
+_SIP_URI = rf"(?ai:sips?:([-\w.!~*'()&=+$,;?/%]+@)?([a-z0-9][-a-z0-9.]*|\[[0-9a-f:.]+\])(:\d+)?{_PARAMETERS})"
+_TEL_URI = rf"(?ai:tel:\+?[-0-9a-f*#.()]+{_PARAMETERS})"
+
 
 def _known_format(version: int) -> int:
     if version != SETTINGS_FORMAT:
@@ -47,13 +51,8 @@ Name = Annotated[str, matching(r"\w[\w .+-]{0,63}", "up to 64 letters, digits, s
 Line = Annotated[str, matching(r"[^\x00-\x1f\x7f]+", "one line of text")]
 Port = Annotated[int, Field(ge=0, le=65535)]
 Seconds = Annotated[float, Field(gt=0, le=86400)]
-Uri = Annotated[
-    str,
-    matching(r"(?i:sips?|tel):[!#-;=?-\[\]_a-z~]+", "a sip:, sips: or tel: URI, such as sip:a@mcx.example"),
-]
-SipUri = Annotated[
-    str, matching(r"(?i:sips?):[!#-;=?-\[\]_a-z~]+", "a sip: or sips: URI, such as sip:a@mcx.example")
-]
+Uri = Annotated[str, matching(f"{_SIP_URI}|{_TEL_URI}", "a sip: or tel: URI, such as sip:a@mcx.example")]
+SipUri = Annotated[str, matching(_SIP_URI, "a sip: URI, such as sip:a@mcx.example")]
 HexBytes = Annotated[
     bytes,
     BeforeValidator(_from_hex),
