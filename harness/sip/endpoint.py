@@ -90,7 +90,9 @@ class Endpoint:
             self._monitor.limit("transactions", text)
             next(iter(self._pending.values())).fail(text)
         key = branch.lower(), method
-        transaction = ClientTransaction(flow, self._send(flow, raw), lambda: self._pending.pop(key, None))
+        transaction = ClientTransaction(
+            flow, raw, self._send(flow, raw), lambda: self._pending.pop(key, None)
+        )
         self._pending[key] = transaction
         transaction.start(lambda: self._send(flow, raw, "retransmission"), self.t1, self.timer_f)
         if flow.closed:
@@ -171,8 +173,10 @@ class Endpoint:
     def _response(self, flow: Flow, response: Response) -> None:
         key = response.via.branch, response.cseq_method
         if not (transaction := self._pending.get(key)):
-            note = "retransmission" if self._seen.get(key) else "stray response"
-            self._monitor.wire("rx", flow, response.raw, note)
+            repeated = self._seen.get(key)
+            self._monitor.wire("rx", flow, response.raw, "retransmission" if repeated else "stray response")
+            for pending in () if repeated else self._pending.values():
+                pending.note_stray(response)
             return
         record = self._monitor.wire("rx", flow, response.raw)
         if response.status < 200:
@@ -226,9 +230,8 @@ class Endpoint:
     def _send(self, flow: Flow, raw: bytes, note: str = "") -> int:
         if flow.closed:
             return self._monitor.wire("tx", flow, raw, "not sent: the connection is closed")
-        record = self._monitor.wire("tx", flow, raw, note)
         flow.write(raw, flow.remote)
-        return record
+        return self._monitor.wire("tx", flow, raw, note)
 
 
 def _listening_port(uri: str, flow: Flow) -> int | None:

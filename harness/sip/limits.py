@@ -11,7 +11,8 @@ MAX_HEADERS = 256
 MAX_MIME_DEPTH = 8
 MAX_MIME_PARTS = 64
 MAX_CONNECTIONS = 256
-MAX_MESSAGES_PER_SECOND = 20_000
+MAX_MESSAGES_PER_SECOND = 1000  # well below what the SS can serve and journal, or it would never trip
+MAX_BURST = 10_000  # messages that may come faster than that
 MAX_UNSENT_OCTETS = 2 * 1024 * 1024  # queued for a peer that does not read
 MAX_TRANSACTIONS = 8192  # in each table; the oldest gives way
 MAX_TRANSACTION_OCTETS = 32 * 1024 * 1024
@@ -33,6 +34,7 @@ class Limits:
     mime_parts: int = MAX_MIME_PARTS
     connections: int = MAX_CONNECTIONS
     messages_per_second: int = MAX_MESSAGES_PER_SECOND
+    burst: int = MAX_BURST
     unsent_octets: int = MAX_UNSENT_OCTETS
     transactions: int = MAX_TRANSACTIONS
     transaction_octets: int = MAX_TRANSACTION_OCTETS

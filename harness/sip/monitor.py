@@ -15,13 +15,15 @@ class Handler(Protocol):
     """Called on the endpoint's loop, so no method may block."""
 
     def on_wire(self, direction: Direction, flow: Flow, raw: bytes, note: str, /) -> int:
-        """Every message, before it is acted on or sent. Returns its journal number."""
+        """Every message, before it is acted on, or as it is sent. Returns its journal number."""
 
     def on_request(self, transaction: ServerTransaction, /) -> None: ...
 
     def on_malformed(self, malformed: Malformed, /) -> None: ...
 
     def on_limit(self, text: str, /) -> None: ...
+
+    def on_tls_failure(self, text: str, /) -> None: ...
 
     def on_error(self, error: Exception, /) -> None:
         """A fault of the bench's own: another of these methods, or the endpoint, raised."""
@@ -37,8 +39,8 @@ class Monitor:
 
     def reset(self) -> None:
         self._reports: dict[str, tuple[int, float]] = {}  # by kind: how many, and when the last was
-        self._second_ends = 0.0
-        self._messages = 0
+        self._allowance = float(self._limits.burst)
+        self._counted = monotonic()
 
     def wire(self, direction: Direction, flow: Flow, raw: bytes, note: str = "") -> int:
         try:
@@ -59,14 +61,14 @@ class Monitor:
         if count < self._limits.limit_reports and now - last >= 1:
             self._reports[kind] = count + 1, now
             try:
-                self._handler.on_limit(text)
+                (self._handler.on_tls_failure if kind == "tls" else self._handler.on_limit)(text)
             except Exception as error:
                 self._handler.on_error(error)
 
     def admits(self) -> bool:
         """Counts a received message against the rate limit."""
-        now = monotonic()
-        if now >= self._second_ends:
-            self._second_ends, self._messages = now + 1, 0
-        self._messages += 1
-        return self._messages <= self._limits.messages_per_second
+        now, limits = monotonic(), self._limits
+        allowance = min(limits.burst, self._allowance + (now - self._counted) * limits.messages_per_second)
+        admitted = allowance >= 1
+        self._allowance, self._counted = allowance - admitted, now
+        return admitted

@@ -7,6 +7,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 
+from harness.sip.errors import quote
 from harness.sip.flow import Flow
 from harness.sip.headers import Via
 from harness.sip.limits import Limits
@@ -111,7 +112,7 @@ class ServerTransaction:
 class ClientTransaction:
     """`response` gives the final response, or None, and then `failure` says why."""
 
-    def __init__(self, flow: Flow, record: int, forget: Callable[[], object]) -> None:
+    def __init__(self, flow: Flow, raw: bytes, record: int, forget: Callable[[], object]) -> None:
         self._loop = asyncio.get_running_loop()
         self.flow = flow
         self.record = record
@@ -119,6 +120,8 @@ class ClientTransaction:
         self.response_record: int | None = None
         self.failure: str | None = None
         self.proceeding = False  # a provisional response has come
+        self._raw = raw
+        self._stray = ""
         self._forget = forget
         self._timers: dict[str, asyncio.TimerHandle] = {}
 
@@ -130,9 +133,21 @@ class ClientTransaction:
             self._timers["E"] = self._loop.call_later(interval, timer_e, interval)
             retransmit()
 
-        self._timers["F"] = self._loop.call_later(timer_f, self.fail, f"no final response in {timer_f:g} s")
+        self._timers["F"] = self._loop.call_later(
+            timer_f, lambda: self.fail(f"no final response in {timer_f:g} s{self._stray}")
+        )
         if self.flow.transport == "udp":
             self._timers["E"] = self._loop.call_later(t1, timer_e, t1)
+
+    def note_stray(self, response: Response) -> None:
+        """A response that matches no transaction, but was meant for this one, must not look like silence."""
+        meant = (f"\nCall-ID: {response.call_id}\r", f"\nCSeq: {response.cseq} ")
+        if all(text.encode() in self._raw for text in meant):
+            branch = quote(response.via.params.get("branch") or "")
+            self._stray = (
+                f", only a {response.status} whose Via branch {branch} or CSeq method "
+                f"{quote(response.cseq_method)} is not the request's (RFC 3261 17.1.3)"
+            )
 
     def complete(self, response: Response, record: int) -> None:
         self.response_record = record

@@ -67,11 +67,13 @@ class Authenticator:
     def _answer(self, request: Request) -> dict[str, str] | None:
         """The credentials that answer a challenge of ours."""
         for line in request.lines("Authorization"):
+            if line.lower().split()[:1] != ["digest"]:
+                continue  # Another scheme, such as Bearer (RFC 8898), has another syntax.
             try:
-                scheme, parameters = parse_credentials(line)
+                _, parameters = parse_credentials(line)
             except SipSyntaxError as error:
                 raise Refusal(400, f"Authorization: {error}") from None
-            if scheme == "digest" and parameters.get("nonce") in self._nonces:
+            if parameters.get("nonce") in self._nonces:
                 return parameters
         return None
 

@@ -1,7 +1,7 @@
 """PUBLISH: entity tags (RFC 3903), and whether a request changes anything."""
 
 import secrets
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from harness.mcptt.checks import Received
 from harness.mcptt.content import uri_of
@@ -30,10 +30,15 @@ def is_settings(seen: Received) -> bool:
     return event_of(seen.request) == "poc-settings" and not seen.content.has(PIDF)
 
 
+class _Publication(NamedTuple):
+    settings: bool
+    topic: Topic | None
+
+
 class Publications:
     def __init__(self, state: State) -> None:
         self._state = state
-        self._tags: dict[str, Topic | None] = {}
+        self._tags: dict[str, _Publication] = {}
         self._p_ids: dict[int, None] = {}
         #: What the UE last published. It differs from the status only after a wrong request.
         self.published: dict[Topic, frozenset[str]] = {}
@@ -44,19 +49,21 @@ class Publications:
         state, request = self._state, transaction.request
         tag = request.header("SIP-If-Match")
         refresh = tag is not None and not request.body and request.expires != 0
-        arrival.background = refresh or is_settings(seen)
-        arrival.topic = None if is_settings(seen) else self._topic(seen, self._tags.get(tag or ""))
-        if tag is not None and tag not in self._tags:
+        settings, earlier = is_settings(seen), self._tags.get((tag or "").lower())
+        arrival.background |= refresh or settings
+        arrival.topic = None if settings else self._topic(seen, earlier.topic if earlier else None)
+        # A tag holds only within its event package (RFC 3903 section 6).
+        if tag is not None and (earlier is None or earlier.settings != settings):
             seen.entity_tag_known = False
             raise Refusal(412, "the entity tag is not a current one")
         if tag is None and not request.body:
             raise Refusal(400, "an initial PUBLISH needs a body")
-        if is_settings(seen) and request.body and request.expires != 0:
+        if settings and request.body and request.expires != 0:
             authorise(state, seen.content, key)
 
-        self._tags.pop(tag or "", None)
+        self._tags.pop((tag or "").lower(), None)
         tag = secrets.token_hex(8)
-        remember(self._tags, tag, arrival.topic)
+        remember(self._tags, tag, _Publication(settings, arrival.topic))
         headers = [("SIP-ETag", tag), ("Expires", str(state.granted(request.expires)))]
         arrival.answer_record = transaction.respond(200, headers=headers)
         if arrival.topic and not refresh:

@@ -1,11 +1,12 @@
 """SIP registration (RFC 3261 section 10; TS 24.229 5.4.1), without IPsec."""
 
 from harness.sip.endpoint import ServerTransaction
+from harness.sip.grammar import parse_expires
 from harness.sip.headers import parse_name_addr
 from harness.sip.message import Request
 from harness.sip.uri import same_uri
 from harness.ss.authentication import Authenticator
-from harness.ss.state import Binding, Refusal, State
+from harness.ss.state import DEFAULT_EXPIRES, Binding, Refusal, State
 
 _NO_IPSEC = (
     "the UE requires sec-agree (IPsec), which mcxbench does not offer. "
@@ -18,11 +19,16 @@ def register(
 ) -> list[tuple[str, str]]:
     """Returns the headers of the 200."""
     request = transaction.request
+    # Without credentials, only its address tells the UE from another sender.
+    if state.client_id and state.device.sip.auth == "none" and not state.is_ue(transaction.flow):
+        raise Refusal(403, "another host is the UE of this case")
     try:
         required = request.values("Require") + request.values("Proxy-Require")
         if "sec-agree" in map(str.lower, required):
             raise Refusal(420, _NO_IPSEC, ("Unsupported", "sec-agree"))
         authenticator.authenticate(request)
+        if request.header("Contact") == "*" and request.expires != 0:
+            raise Refusal(400, "Contact * needs Expires 0 (RFC 3261 10.3)")
     except Refusal as refusal:
         state.observer.refused("SIP registration", str(refusal))
         raise
@@ -48,15 +54,13 @@ def register(
     state.observer.reached("SIP registration")
     own = state.endpoint.contact(transaction.flow)
     return [
-        *(headers or [("Contact", f"<{state.binding.contact}>;expires=3600")]),
+        *(headers or [("Contact", f"<{state.binding.contact}>;expires={DEFAULT_EXPIRES}")]),
         ("P-Associated-URI", f"<{state.pixit.public_id_a}>"),
         ("Service-Route", f"<{own};lr>"),
     ]
 
 
 def _expiry(request: Request, parameter: str | None) -> int:
-    """A malformed value counts as 3600 (RFC 3261 20.10)."""
-    if parameter is None:
-        return 3600 if request.expires is None else request.expires
-    digits = parameter.lstrip("0") or "0"
-    return int(digits) if digits.isascii() and digits.isdigit() and len(digits) <= 10 else 3600
+    if parameter is not None:
+        return parse_expires(parameter)
+    return DEFAULT_EXPIRES if request.expires is None else request.expires

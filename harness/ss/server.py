@@ -1,16 +1,27 @@
 """The MCPTT server of one case. It answers every request at once, and then offers it to the steps."""
 
+import asyncio
 from collections.abc import Callable
 
 from harness.mcptt.checks import Received
 from harness.mcptt.header_checks import event_of
-from harness.mcptt.names import COMMAND, RESOURCE_LISTS, SELECTION_REQUEST, SELECTION_RESPONSE, Topic
+from harness.mcptt.names import (
+    COMMAND,
+    ICSI,
+    INFO,
+    RESOURCE_LISTS,
+    SELECTION_REQUEST,
+    SELECTION_RESPONSE,
+    Topic,
+)
 from harness.security.protection import Protection
-from harness.sip.endpoint import Flow, Malformed, ServerTransaction
+from harness.sip.endpoint import Malformed, ServerTransaction
+from harness.sip.message import Request
 from harness.sip.responses import warning
+from harness.sip.uri import same_uri
 from harness.ss.authentication import Authenticator
 from harness.ss.authorisation import access_token, authorise
-from harness.ss.exchange import Arrival, Change, Exchange, Sent
+from harness.ss.exchange import Arrival, Change, Exchange, Script, Sent
 from harness.ss.expectations import Expectations, nearest_miss
 from harness.ss.outbox import Outbox
 from harness.ss.publications import Publications
@@ -41,7 +52,7 @@ class Server:
             if request.method == "REGISTER":
                 self._register(transaction)
             elif request.method in ("SUBSCRIBE", "PUBLISH", "MESSAGE"):
-                if not (self.state.registered and self._is_ue(transaction.flow)):
+                if not (self.state.registered and self.state.is_ue(transaction.flow)):
                     raise Refusal(403, "the sender is not registered")
                 self._offer(self._serve(transaction))
             elif request.method in ("CANCEL", "BYE", "NOTIFY"):
@@ -52,14 +63,13 @@ class Server:
             _refuse(transaction, refused)
 
     def on_malformed(self, malformed: Malformed) -> None:
-        if not self.state.registered:
-            self.state.observer.refused("SIP registration", f"a malformed message came: {malformed.error}")
-        elif not self.state.client_id:
-            self.state.observer.refused(
-                "service authorisation", f"a malformed message came: {malformed.error}"
-            )
-        if not self._is_ue(malformed.flow):
+        state, why = self.state, f"a malformed message came: {malformed.error}"
+        if not state.registered:
+            state.observer.refused("SIP registration", why)
+        if not state.is_ue(malformed.flow):
             return
+        if state.registered and not state.client_id:
+            state.observer.refused("service authorisation", why)
         arrival = Arrival(malformed.method, malformed.record, malformed=malformed)
         if not malformed.is_response:
             self._offer(arrival)
@@ -75,8 +85,8 @@ class Server:
             exchange.sent.append(arrival.notify)
         if subscription := self.subscriptions.active.get(arrival.dialog or ()):
             subscription.chosen = True
-        if arrival.status == 200 and exchange.script:
-            self.state.spawn(self._play(exchange, arrival))
+        if arrival.status == 200:
+            self._play(exchange, arrival, exchange.script)
         exchange.arrival = arrival
 
     def give_up(self, exchange: Exchange) -> None:
@@ -84,18 +94,15 @@ class Server:
         if exchange.arrival:
             return
         self.expectations.disarm(exchange)
-        if fragment := next((one for one in self.fragments() if not one.is_response), None):
+        # An incomplete response counts too: it has swallowed whatever followed it on its connection.
+        if fragment := min(self.fragments(), key=lambda one: one.is_response, default=None):
             self.take(exchange, Arrival(fragment.method, fragment.record, malformed=fragment))
         elif arrival := nearest_miss(exchange):
             exchange.nearest = True
             self.take(exchange, arrival)
 
     def fragments(self) -> list[Malformed]:
-        return [fragment for fragment in self.state.endpoint.fragments() if self._is_ue(fragment.flow)]
-
-    def _is_ue(self, flow: Flow) -> bool:
-        """Another host on the lab's network must neither pass nor fail a step."""
-        return self.state.binding is not None and flow.remote[0] == self.state.binding.flow.remote[0]
+        return [fragment for fragment in self.state.endpoint.fragments() if self.state.is_ue(fragment.flow)]
 
     def _register(self, transaction: ServerTransaction) -> None:
         state = self.state
@@ -116,12 +123,17 @@ class Server:
         # Each server of the preamble may be given a CSK of its own.
         subscription = self.subscriptions.find(request) if background else None
         key = subscription.key if subscription else state.protection
-        content, key = unwrap(state, transaction, key, must_sign=not background)
+        foreign = package != "poc-settings" and not _addresses_mcptt(request, state.pixit.psi)
+        content, key = unwrap(state, transaction, key, must_sign=not (background or foreign))
+        # A phone's other services, such as presence or messaging, share the registration.
+        other_service = foreign and not (content.has(INFO) or content.has(COMMAND) or content.presence_kind)
         switches = state.device.protection
         seen = Received(
             request, content, state.pixit.psi, state.client_id, switches.confidentiality, switches.integrity
         )
-        arrival = Arrival(request.method, transaction.record, seen, status=200, background=background)
+        arrival = Arrival(
+            request.method, transaction.record, seen, status=200, background=background or other_service
+        )
         try:
             self._answer(transaction, arrival, seen, key)
         except Refusal as refused:
@@ -146,7 +158,7 @@ class Server:
             self._publications.serve(transaction, arrival, seen, key)
         else:
             arrival.answer_record = transaction.respond(200)
-            arrival.changes = (
+            arrival.changes = not arrival.background and (
                 content.has(COMMAND)
                 or content.has(RESOURCE_LISTS)
                 or content.info_text("anyExt", "request-type") == SELECTION_REQUEST
@@ -171,8 +183,9 @@ class Server:
         ):
             self.own_subscribe = self.own_subscribe or arrival
 
-    async def _play(self, exchange: Exchange, arrival: Arrival) -> None:
-        for action in exchange.script:
+    def _play(self, exchange: Exchange, arrival: Arrival, script: Script) -> None:
+        """The first change is made at once, so that the UE's very next request is compared with it."""
+        for played, action in enumerate(script, 1):
             if isinstance(action, Change):
                 self._change(action, by_publish=arrival.method == "PUBLISH")
                 started = self.subscriptions.notify(action.topic, arrival.p_id)
@@ -185,7 +198,14 @@ class Server:
             sent, delivery = started
             sent.judged = True
             exchange.sent.append(sent)
-            await delivery
+            self.state.spawn(self._play_after(delivery, exchange, arrival, script[played:]))
+            return
+
+    async def _play_after(
+        self, delivery: asyncio.Task[None], exchange: Exchange, arrival: Arrival, script: Script
+    ) -> None:
+        await delivery
+        self._play(exchange, arrival, script)
 
     def _change(self, change: Change, *, by_publish: bool) -> None:
         statuses = self.state.statuses.setdefault(change.topic, {})
@@ -195,6 +215,14 @@ class Server:
             statuses.pop(change.uri, None)
         if not by_publish:
             self._publications.published.pop(change.topic, None)
+
+
+def _addresses_mcptt(request: Request, psi: str) -> bool:
+    return (
+        request.to.tag is not None
+        or same_uri(request.uri, psi)
+        or ICSI in map(str.lower, request.values("P-Preferred-Service"))
+    )
 
 
 def _refuse(transaction: ServerTransaction, refused: Refusal) -> int:

@@ -65,8 +65,12 @@ class SystemSimulator:
 
     def reset(self) -> None:
         """Forget the UE, for the next case."""
-        self.call(self._end_case)
-        self.call(self._reset)
+
+        def between_cases() -> None:
+            self._end_case()
+            self._reset()
+
+        self.call(between_cases)
 
     def call(self, function: Callable[[], T]) -> T:
         """Run on the SS's thread, between two messages."""
@@ -119,7 +123,14 @@ class SystemSimulator:
     def _reset(self) -> None:
         settings = self._settings
         state = State(
-            settings.device, settings.pixit, self._endpoint, self._web, self, self._wake, self.on_error
+            settings.device,
+            settings.pixit,
+            self._endpoint,
+            self._web,
+            self,
+            self._wake,
+            self.on_error,
+            self.on_limit,
         )
         self.server = Server(state, self._authenticator)
         #: The stages of the preamble reached so far, in order.
@@ -131,6 +142,7 @@ class SystemSimulator:
         #: A limit at which it dropped traffic. No silence after that is the UE's for sure.
         self.limit: str | None = None
         self.last_traffic = time.monotonic()
+        self._limits_met: set[str] = set()
         self._evidence = 0
 
     # What the endpoint calls.
@@ -155,8 +167,14 @@ class SystemSimulator:
         self._wake()
 
     def on_limit(self, text: str) -> None:
+        if text not in self._limits_met:
+            self._limits_met.add(text)
+            self.record("note", text=f"SS: {text}")
         self.limit = text
+
+    def on_tls_failure(self, text: str) -> None:
         self.record("note", text=f"SS: {text}")
+        self.refused("SIP registration", f"{text}. Check that the UE trusts the bench CA")
 
     def on_error(self, error: BaseException) -> None:
         self.record("bug", text="".join(traceback.format_exception(error)))

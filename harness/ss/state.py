@@ -18,6 +18,7 @@ from harness.ss.observer import Observer
 if TYPE_CHECKING:
     from harness.ss.web.services import WebServices
 
+DEFAULT_EXPIRES = 3600
 # The client of any user but the UE's own, until the UE names one.
 _OTHER_CLIENT = "urn:uuid:6d637862-656e-4368-8000-000000000002"
 
@@ -48,6 +49,8 @@ class State:
     #: Tells the case's thread that something has changed.
     wake: Callable[[], None]
     on_error: Callable[[BaseException], None]
+    #: The SS turned away what may be legal, so no silence after this is the UE's for sure.
+    on_limit: Callable[[str], None]
 
     #: The last registration. It outlives its end, as the only way to the UE.
     binding: Binding | None = None
@@ -79,6 +82,10 @@ class State:
             return uri
         return next((known for known in self._known if same_uri(uri, known)), uri)
 
+    def is_ue(self, flow: Flow) -> bool:
+        """Another host on the lab's network must neither pass nor fail a step."""
+        return self.binding is not None and flow.remote[0] == self.binding.flow.remote[0]
+
     def client_of(self, user: str) -> str:
         own = self.client_id if user == self.pixit.user_a else ""
         return own or self.other_clients.get(user, _OTHER_CLIENT)
@@ -90,7 +97,7 @@ class State:
         )
 
     def granted(self, asked: int | None) -> int:
-        return min(3600 if asked is None else asked, self.device.sip.granted_expires)
+        return min(DEFAULT_EXPIRES if asked is None else asked, self.device.sip.granted_expires)
 
     def spawn(self, work: Coroutine[Any, Any, None]) -> asyncio.Task[None]:
         task = asyncio.ensure_future(work)

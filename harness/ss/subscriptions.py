@@ -1,6 +1,7 @@
 """The notifier of every event package (RFC 6665)."""
 
 import asyncio
+import time
 from dataclasses import dataclass, field
 
 from harness.mcptt import bodies
@@ -10,6 +11,7 @@ from harness.mcptt.names import ALIAS_REQUEST, XCAP_DIFF, Kind, Topic
 from harness.security.protection import Body, Protection
 from harness.sip.dialog import Dialog, dialog_key, new_tag
 from harness.sip.endpoint import ServerTransaction
+from harness.sip.headers import split_params
 from harness.sip.message import Request
 from harness.ss.authorisation import access_token, verify_token
 from harness.ss.exchange import Arrival, Sent
@@ -21,7 +23,9 @@ MAX_QUEUED_NOTIFYS = 1024
 #: The packages that belong to the preamble, and never to a step.
 BACKGROUND_EVENTS = ("reg", "xcap-diff")
 
-_NO_DIALOG = "no subscription has this Call-ID and these tags"
+_TOO_MANY = f"the limit of {MAX_SUBSCRIPTIONS} subscriptions is reached"
+_QUEUE_FULL = f"the limit of {MAX_QUEUED_NOTIFYS} unanswered NOTIFY requests is reached"
+_NO_DIALOG = "no subscription has this Call-ID, these tags and this Event id"
 
 
 @dataclass(eq=False)
@@ -34,11 +38,23 @@ class Subscription:
     key: Protection | None = None
     selectors: list[str] = field(default_factory=list)
     expires: int = 0
+    renewed: float = 0
     #: Whether a step took its SUBSCRIBE.
     chosen: bool = False
     notifications: int = 0
     #: One NOTIFY at a time, so that none overtakes another.
     turn: asyncio.Lock = field(default_factory=asyncio.Lock)
+
+    @property
+    def standing(self) -> str:
+        """A NOTIFY gives the time left (RFC 6665 4.2.2). No case tests refreshing, so it never runs out."""
+        if not self.expires:
+            return "terminated;reason=timeout"
+        return f"active;expires={max(1, self.expires - int(time.monotonic() - self.renewed))}"
+
+
+def _event_id(event: str | None) -> str | None:
+    return split_params(event or "")[1].get("id")
 
 
 class Subscriptions:
@@ -48,7 +64,9 @@ class Subscriptions:
         self.active: dict[DialogKey, Subscription] = {}
 
     def find(self, request: Request) -> Subscription | None:
-        return None if request.to.tag is None else self.active.get(dialog_key(request))
+        """Another `id` in Event names another subscription, even in the same dialog (RFC 6665 8.2.1)."""
+        found = None if request.to.tag is None else self.active.get(dialog_key(request))
+        return found if found and _event_id(found.event) == _event_id(request.header("Event")) else None
 
     def known_dialog(self, request: Request) -> KnownDialog | None:
         found = self.find(request)
@@ -63,8 +81,8 @@ class Subscriptions:
         subscription = self.find(request)
         arrival.ending = request.expires == 0
         arrival.topic = subscription.topic if subscription else self._topic(seen)
-        if len(state.tasks) >= MAX_QUEUED_NOTIFYS:
-            raise Refusal(503, f"the limit of {MAX_QUEUED_NOTIFYS} unanswered NOTIFY requests is reached")
+        if self._backed_up():
+            raise Refusal(503, _QUEUE_FULL)
         if subscription:
             if request.cseq < subscription.dialog.remote_cseq:
                 raise Refusal(500, "the CSeq is lower than the last one")
@@ -72,14 +90,15 @@ class Subscriptions:
         elif not is_initial(seen):
             raise Refusal(481, _NO_DIALOG)
         elif len(self.active) >= MAX_SUBSCRIPTIONS:
-            raise Refusal(503, f"the limit of {MAX_SUBSCRIPTIONS} subscriptions is reached")
+            state.on_limit(_TOO_MANY)
+            raise Refusal(503, _TOO_MANY)
         else:
             dialog, contact = Dialog.accept(transaction, new_tag()), state.endpoint.contact(transaction.flow)
             subscription = Subscription(dialog, arrival.topic, request.header("Event") or "", contact)
         if subscription.topic.kind == "xcap-diff":
             self._choose_documents(subscription, seen, key)
 
-        subscription.expires = state.granted(request.expires)
+        subscription.expires, subscription.renewed = state.granted(request.expires), time.monotonic()
         headers = [("Expires", str(subscription.expires)), ("Contact", f"<{subscription.contact}>")]
         arrival.answer_record = transaction.respond(
             200, headers=headers, to_tag=subscription.dialog.local_tag
@@ -92,13 +111,15 @@ class Subscriptions:
 
     def notify(self, topic: Topic, p_id: str | None) -> tuple[Sent, asyncio.Task[None]] | None:
         """Tells every subscriber. Returns the NOTIFY to judge: that of the newest that a step took."""
-        subscribers = sorted(
-            (one for one in self.active.values() if one.topic == topic), key=lambda one: one.chosen
-        )
-        if len(self._state.tasks) >= MAX_QUEUED_NOTIFYS:
+        subscribers = [one for one in self.active.values() if one.topic == topic]
+        if not subscribers or self._backed_up():
             return None
-        notifications = [self._notify(subscription, p_id) for subscription in subscribers]
-        return notifications[-1] if notifications else None
+        return [self._notify(one, p_id) for one in sorted(subscribers, key=lambda one: one.chosen)][-1]
+
+    def _backed_up(self) -> bool:
+        if full := len(self._state.tasks) >= MAX_QUEUED_NOTIFYS:
+            self._state.on_limit(_QUEUE_FULL)
+        return full
 
     def _topic(self, seen: Received) -> Topic:
         state, package = self._state, event_of(seen.request)
@@ -128,12 +149,9 @@ class Subscriptions:
 
     def _notify(self, subscription: Subscription, p_id: str | None) -> tuple[Sent, asyncio.Task[None]]:
         sent = Sent("NOTIFY")
-        standing = (
-            f"active;expires={subscription.expires}" if subscription.expires else "terminated;reason=timeout"
-        )
         body = self._body(subscription, p_id)
         subscription.notifications += 1
-        return sent, self._state.spawn(self._deliver(sent, subscription, standing, body))
+        return sent, self._state.spawn(self._deliver(sent, subscription, subscription.standing, body))
 
     async def _deliver(self, sent: Sent, subscription: Subscription, standing: str, body: Body) -> None:
         state, dialog, kind = self._state, subscription.dialog, subscription.topic.kind

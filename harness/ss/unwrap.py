@@ -8,6 +8,7 @@ from harness.mcptt.names import MIKEY, SIGNATURES
 from harness.security.mikey_payloads import MikeyError
 from harness.security.protection import Body, DecryptionError, IntegrityError, Protection
 from harness.security.xml import XmlError, parse_xml
+from harness.security.xmlenc import ENCRYPTED_DATA
 from harness.sip.endpoint import ServerTransaction
 from harness.sip.errors import SipSyntaxError
 from harness.sip.mime import Part, split_body
@@ -84,7 +85,7 @@ def _read(
                 state.web.note_forms(clear.forms)
             else:
                 root = parse_xml(part.body, part.charset)
-                if b"EncryptedData" in part.body:
+                if next(root.iter(ENCRYPTED_DATA), None) is not None:
                     raise DecryptionError(f"the {part.content_type} body is encrypted, but {_NO_KEY}")
                 content.clear |= {"mcptt-request-uri"}
         except XmlError as error:

@@ -164,8 +164,8 @@ async def test_tls_on_the_wrong_port_is_named_either_way():
         assert "a TLS handshake arrived" in str(server.malformed[0].error)
         port = await server.endpoint.listen_tls(0, server_context)
         server.adopt(*await asyncio.open_connection(server.host, port)).send(request())
-        await until(lambda: server.limits)
-        assert "failed its TLS handshake: [SSL" in server.limits[0]
+        await until(lambda: server.tls_failures)
+        assert "failed its TLS handshake: [SSL" in server.tls_failures[0]
 
 
 @on_loop
@@ -173,8 +173,8 @@ async def test_a_silent_tls_client_loses_its_place():
     async with serving(connect_seconds=0.01) as server:
         port = await server.endpoint.listen_tls(0, keys(server.host)[0])
         assert await server.adopt(*await asyncio.open_connection(server.host, port)).is_ended()
-        await until(lambda: server.limits)
-        assert "failed its TLS handshake" in server.limits[0]
+        await until(lambda: server.tls_failures)
+        assert "failed its TLS handshake" in server.tls_failures[0]
 
 
 @on_loop
@@ -191,7 +191,7 @@ async def test_connections_past_the_limit_are_refused_until_a_place_is_free():
 
 @on_loop
 async def test_a_stream_past_the_rate_limit_is_closed():
-    async with serving(messages_per_second=5) as server:
+    async with serving(messages_per_second=5, burst=5) as server:
         peer = await server.peer("tcp")
         peer.send(b"\r\n\r\n" * 1000)
         await until(lambda: server.limits)
@@ -218,11 +218,12 @@ def socketless_flow():
 
 def test_a_flood_is_shed_and_reported_a_bounded_number_of_times(monkeypatch):
     recorder = Recorder()
-    endpoint = Endpoint("127.0.0.1", recorder, limits=Limits(messages_per_second=3, limit_reports=4))
-    for tick in range(2000):
-        monkeypatch.setattr("harness.sip.monitor.monotonic", lambda tick=tick: 1 + tick / 100)
+    monkeypatch.setattr("harness.sip.monitor.monotonic", lambda: 0)
+    endpoint = Endpoint("127.0.0.1", recorder, limits=Limits(messages_per_second=3, burst=7, limit_reports=4))
+    for tick in range(20 * 128 + 1):
+        monkeypatch.setattr("harness.sip.monitor.monotonic", lambda tick=tick: 100 + tick / 128)
         endpoint.received(socketless_flow(), b"\0")
-    assert (len(recorder.wire), len(recorder.limits)) == (3 * 20, 4)
+    assert (len(recorder.wire), len(recorder.limits)) == (7 + 3 * 20, 4)
 
 
 @pytest.mark.parametrize("limits", [Limits(transactions=20), Limits(transaction_octets=200_000)])

@@ -43,6 +43,7 @@ class Recorder:
     def __init__(self, status=200):
         self.status = status
         self.wire, self.requests, self.malformed, self.limits, self.errors = [], [], [], [], []
+        self.tls_failures = []
 
     def on_wire(self, *record):
         self.wire.append(Wire(*record))
@@ -58,6 +59,9 @@ class Recorder:
 
     def on_limit(self, text):
         self.limits.append(text)
+
+    def on_tls_failure(self, text):
+        self.tls_failures.append(text)
 
     def on_error(self, error):
         self.errors.append(error)

@@ -1,0 +1,136 @@
+import pytest
+
+from harness.cases.procedures.status_change import joins
+from harness.mcptt import tables
+from tests.support.live_ss import live_ss
+from tests.support.raw_ue import (
+    FOREVER,
+    GROUP_A,
+    GROUP_B,
+    GROUP_D,
+    PUBLIC_ID,
+    A,
+    credentials,
+    info,
+    pidf,
+    resource_list,
+)
+
+JOIN = tables.affiliation(A, GROUP_D, own=True, kept=[GROUP_A])
+PRESENCE = "application/pidf+xml", f'<presence xmlns="urn:ietf:params:xml:ns:pidf" entity="{PUBLIC_ID}"/>'
+
+
+def test_each_publish_gets_a_new_entity_tag_and_spends_the_old_one(ue):
+    first = ue.ask(ue.publish(info(), pidf(GROUP_A)))["SIP-ETag"]
+    second = ue.ask(ue.publish(SIP_If_Match=first))["SIP-ETag"]
+    assert second not in (first, None)
+    assert ue.ask(ue.publish(SIP_If_Match=first)).status == 412
+    assert ue.ask(ue.publish(SIP_If_Match=second.upper())).status == 200
+
+
+def test_an_initial_publish_needs_a_body(ue):
+    assert ue.ask(ue.publish()).status == 400
+
+
+def test_a_retransmitted_publish_gets_the_same_answer_and_counts_once(ss):
+    ue = ss.ue("udp").log_in()
+    step, publish = ss.expect(JOIN), ue.publish(info(), pidf(GROUP_A, GROUP_D))
+    assert ue.ask(publish).raw == ue.ask(publish).raw
+    assert (ss.failed(step), ss.offences()) == ([], [])
+
+
+def test_the_entity_tag_of_the_settings_does_not_serve_for_presence(ss, ue):
+    tag = ue.ask(ue.publish(credentials(), Event="poc-settings"))["SIP-ETag"]
+    step = ss.expect(JOIN)
+    assert ue.ask(ue.publish(info(), pidf(GROUP_A, GROUP_D), SIP_If_Match=tag)).status == 412
+    assert ss.failed(step) == ["entity-tag"]
+
+
+def test_a_ue_may_start_afresh_after_412_with_the_same_p_id(ss, ue):
+    step, parts = ss.expect(JOIN), (info(), pidf(GROUP_A, GROUP_D))
+    assert ue.ask(ue.publish(*parts, SIP_If_Match="of-the-last-case")).status == 412
+    ue.ask(ue.publish(*parts))
+    assert (ss.failed(step), ss.offences()) == ([], [])
+
+
+@pytest.mark.parametrize(
+    "parts",
+    [
+        tuple,
+        lambda: (info(), pidf(GROUP_A)),
+        lambda: (info(), pidf("sip:group-a@MCPTT.example", p_id="same")),
+    ],
+    ids=["no body", "new p-id", "same p-id"],
+)
+def test_a_storm_of_refreshes_is_never_taken_for_the_step(ss, ue, parts):
+    tag = ue.ask(ue.publish(info(), pidf(GROUP_A)))["SIP-ETag"]
+    step = ss.expect(JOIN)
+    for _ in range(100):
+        tag = ue.ask(ue.publish(*parts(), SIP_If_Match=tag))["SIP-ETag"]
+    assert ss.taken(step) is None
+    ue.ask(ue.publish(info(), pidf(GROUP_A, GROUP_D), SIP_If_Match=tag))
+    assert (ss.failed(step), ss.offences(), step.nearest) == ([], [], False)
+
+
+def test_a_removal_without_a_body_is_no_refresh(ss, ue):
+    tag = ue.ask(ue.publish(info(), pidf(GROUP_A)))["SIP-ETag"]
+    ss.server.expectations.strict = True
+    ue.ask(ue.publish(SIP_If_Match=tag, Expires=0))
+    assert [offence.wanted for offence in ss.offences()] == [set()]
+
+
+@pytest.mark.parametrize(("then", "offences"), [((GROUP_A,), 1), ((GROUP_D, GROUP_A), 0)])
+def test_a_publish_right_behind_the_steps_is_compared_with_the_new_status(ss, ue, then, offences):
+    step = ss.expect(JOIN, *joins(A, GROUP_D))
+    ue.send(ue.publish(info(), pidf(GROUP_A, GROUP_D)) + ue.publish(info(), pidf(*then)))
+    assert [ue.response().status, ue.response().status] == [200, 200]
+    assert (ss.failed(step), len(ss.offences())) == ([], offences)
+
+
+def test_a_publish_that_changes_nothing_is_judged_only_when_the_time_is_up(ss, ue):
+    step = ss.expect(JOIN)
+    ue.ask(ue.publish(PRESENCE))
+    ue.ask(ue.publish(info(), pidf(GROUP_A)))
+    assert ss.taken(step) is None
+    assert (ss.failed(step), step.nearest) == (["pidf-lists"], True)
+
+
+def test_a_p_id_is_remembered(ss, ue):
+    ue.ask(ue.publish(info(), pidf(GROUP_A, p_id="once")))
+    step = ss.expect(JOIN)
+    ue.ask(ue.publish(info(), pidf(GROUP_A, GROUP_D, p_id="once")))
+    assert ss.failed(step) == ["p-id-unique"]
+
+
+def test_an_unprompted_publish_is_granted_and_notified(ue):
+    ue.ask(ue.subscribe(info()))
+    ue.accept()
+    ue.ask(ue.publish(info(), pidf(GROUP_A, GROUP_B, p_id="mine")))
+    body = ue.accept().body.decode()
+    assert f'group="{GROUP_B}" status="affiliated"' in body
+    assert ">mine<" in body
+
+
+@pytest.mark.parametrize("method", ["PUBLISH", "MESSAGE"])
+def test_a_phones_other_services_are_background_even_unsigned(method):
+    with live_ss(preamble="full", protection={"confidentiality": True, "integrity": True}) as ss:
+        ue = ss.ue()
+        ue.ask(ue.register())
+        step = ss.expect(JOIN if method == "PUBLISH" else tables.selection_request(A, GROUP_B))
+        body = PRESENCE if method == "PUBLISH" else resource_list(A)
+        other = {"uri": PUBLIC_ID, "Event": "presence", "P_Preferred_Service": None}
+        assert ue.ask(ue.request(method, body, **other)).status == 200
+        assert (ss.taken(step), step.near_misses, ss.offences()) == (None, [], [])
+        assert ue.ask(ue.request(method, body, Event="presence")).status == 403
+        assert "signature" in ss.failed(step)
+
+
+@pytest.mark.parametrize(
+    ("granted", "asked", "given"), [(FOREVER,) * 3, (3600, FOREVER, 3600), (3600, 60, 60)]
+)
+def test_the_device_file_caps_what_is_granted(granted, asked, given):
+    with live_ss(sip={"granted_expires": granted}) as ss:
+        ue = ss.ue().log_in()
+        assert ue.ask(ue.publish(info(), pidf(GROUP_A), Expires=asked))["Expires"] == str(given)
+        assert ue.ask(ue.subscribe(info(), Expires=asked))["Expires"] == str(given)
+        assert given - 30 < int(ue.accept()["Subscription-State"].removeprefix("active;expires=")) <= given
