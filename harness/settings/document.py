@@ -58,6 +58,11 @@ class Document:
                 cause += f" (that part begins on line {error.context_mark.line + 1})"
             if "'\\t'" in cause:
                 cause = "a tab stands where YAML needs spaces"
+            elif ":\N{NO-BREAK SPACE}" in self.text:
+                line = self.text.count("\n", 0, self.text.index(":\N{NO-BREAK SPACE}")) + 1
+                raise self._error(
+                    line, "a no-break space follows the colon, where YAML needs a space"
+                ) from None
             raise self._error(mark.line + 1, f"is not valid YAML: {cause}") from None
         except ReaderError as error:
             line = self.text.count("\n", 0, error.position) + 1

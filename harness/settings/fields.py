@@ -1,6 +1,7 @@
 """Field types that the settings files share."""
 
 from typing import Annotated
+from unicodedata import normalize
 
 from pydantic import (
     AfterValidator,
@@ -47,7 +48,11 @@ def hex_key(octets: int) -> AfterValidator:
 
 
 Format = Annotated[int, AfterValidator(_known_format)]
-Name = Annotated[str, matching(r"\w[\w .+-]{0,63}", "up to 64 letters, digits, spaces and . + - _")]
+Name = Annotated[
+    str,
+    AfterValidator(lambda name: normalize("NFC", name)),
+    matching(r"\w[\w .+-]{0,63}", "up to 64 letters, digits, spaces and . + - _"),
+]
 Line = Annotated[str, matching(r"[^\x00-\x1f\x7f]+", "one line of text")]
 Port = Annotated[int, Field(ge=0, le=65535)]
 Seconds = Annotated[float, Field(gt=0, le=86400)]

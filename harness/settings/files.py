@@ -24,6 +24,11 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+# Bytes that Windows-1252 lacks, a piece of UTF-8, or a word with no Latin letter in it.
+_NOT_WESTERN = re.compile(
+    rb"[\x81\x8d\x8f\x90\x9d]|[\xc2\xc3][\x80-\xbf]|[\x80-\xff]{4}"
+    rb"|(?<![\w\x80-\xff])[\xc0-\xff]{2,}(?![\w\x80-\xff])"
+)
 
 
 def shipped_folder() -> Path:
@@ -73,14 +78,14 @@ def read_text(path: Path) -> str:
     data = read_bytes(path)
     encoding = _encoding(data)
     try:
-        text = data.decode(encoding)
+        text = data.decode(encoding) if encoding else _windows_1252(path, data)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise SettingsError(f"{path}, line {line}: is not {encoding} text. Save the file as UTF-8") from None
     return re.sub(r"\r+\n?", lambda end: "\n" if "\n" in end[0] else "\n" * len(end[0]), text).rstrip("\x1a")
 
 
-def _encoding(data: bytes) -> str:
+def _encoding(data: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return encoding
@@ -89,5 +94,15 @@ def _encoding(data: bytes) -> str:
     try:
         data.decode("utf-8")
     except UnicodeDecodeError:
-        return "windows-1252"
+        return None
     return "utf-8"
+
+
+def _windows_1252(path: Path, data: bytes) -> str:
+    """Refuses another code page: a misread selector would find nothing on a right screen."""
+    for number, line in enumerate(data.splitlines(), 1):
+        if _NOT_WESTERN.search(re.sub(rb"(^|\s)#[^\"']*$", b"", line)):
+            raise SettingsError(
+                f"{path}, line {number}: is neither UTF-8 nor Windows-1252. Save the file as UTF-8"
+            )
+    return data.decode("windows-1252", errors="replace")

@@ -96,8 +96,24 @@ def test_a_file_means_the_same_however_it_was_saved(mark, encoding, line_end):
 
 
 @pytest.mark.parametrize(
+    "value",
+    ["Войти".encode("cp1251"), "Да".encode("cp1251"), "登录".encode("gbk"), "Köln".encode() + b" \xe9"],
+)
+def test_another_code_page_is_refused_in_a_value_and_harmless_in_a_comment(value):
+    assert "line 2: is neither UTF-8 nor Windows-1252" in problem(
+        plan=write("p.yaml", b"cases: [5.8]\ndescription: " + value)
+    )
+    assert load(plan=write("p.yaml", b"cases: [5.8]  # " + value)).plan.cases == ("5.8",)
+
+
+def test_a_name_is_the_same_with_its_accents_apart():
+    assert load(plan=write("p.yaml", "name: Ko\u0308ln\ncases: [5.8]")).plan.name == "Köln"
+
+
+@pytest.mark.parametrize(
     ("kind", "text", "expected"),
     [
+        ("plan", "name:\xa0p\ncases: [5.8]\n", "line 1: a no-break space follows the colon"),
         (
             "station",
             "name: a\ntimeouts:\n  mesage: 3\n",
