@@ -1,5 +1,6 @@
 """`capture.pcapng`: each SIP message as an exported PDU, which needs no invented IP or TCP header."""
 
+import re
 import struct
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
@@ -16,6 +17,10 @@ _DISSECTOR, _PORT_TYPE, _SOURCE_PORT = 12, 24, 25
 _SOURCE_ADDRESS = {4: 20, 6: 22}
 _TCP, _UDP = 2, 3
 _LONGEST_FRAME = 262_144  # Wireshark takes a longer one for a damaged file, and reads no further
+_WHOLE_MESSAGE = 0xFF00  # a tag of our own, which Wireshark shows as bytes
+_LONGEST_TAG = 0xFFFC
+_MIKEY_PART = re.compile(rb"\n(?:content-type|c)[ \t]*:[ \t]*application/mikey", re.IGNORECASE)
+_READABLE_MIKEY = re.compile(rb"\x01.{8}[\x00\x01]", re.DOTALL)  # version 1, map type 0 or 1 (RFC 3830 6.1)
 
 
 def render_capture(records: Sequence[Record]) -> bytes:
@@ -59,11 +64,26 @@ def _packet(record: Record, comment: str) -> bytes:
             address = ip_address(host)
             tags.append((_SOURCE_ADDRESS[address.version] + side, address.packed))
         tags.append((_SOURCE_PORT + side, port.to_bytes(4)))
-    tags += [(_PORT_TYPE, (_UDP if record["transport"] == "udp" else _TCP).to_bytes(4)), (0, b"")]
-    frame = b"".join(struct.pack(">HH", tag, len(value)) + value for tag, value in tags) + content(record)
+    tags.append((_PORT_TYPE, (_UDP if record["transport"] == "udp" else _TCP).to_bytes(4)))
+    message = content(record)
+    if (cut := _misread_from(message)) and 2 * len(message) < _LONGEST_FRAME - 1024:
+        pieces = range(0, len(message), _LONGEST_TAG)
+        tags += [(_WHOLE_MESSAGE, _padded(message[at : at + _LONGEST_TAG])) for at in pieces]
+        comment += f", decoded up to its MIKEY body; all {len(message)} bytes are in tag {_WHOLE_MESSAGE}"
+        message = message[:cut]
+    frame = (
+        b"".join(struct.pack(">HH", tag, len(value)) + value for tag, value in [*tags, (0, b"")]) + message
+    )
     kept = frame[:_LONGEST_FRAME]
     head = struct.pack("<5I", 0, *divmod(round(record["time"] * 1e6), 1 << 32), len(kept), len(frame))
     return _block(_PACKET, head + _padded(kept) + _options(_COMMENT, comment))
+
+
+def _misread_from(message: bytes) -> int | None:
+    """Where a MIKEY body begins that Wireshark 4.0 would wrongly call malformed, as with map type 2."""
+    part = _MIKEY_PART.search(message)
+    blank = message.find(b"\r\n\r\n", part.end()) if part else -1
+    return blank + 4 if blank > 0 and not _READABLE_MIKEY.match(message, blank + 4) else None
 
 
 def _options(code: int, text: str) -> bytes:

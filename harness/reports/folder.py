@@ -32,7 +32,7 @@ def write_reports(folder: Path) -> Result:
 def _read(folder: Path) -> list[Record]:
     records = read_journal(folder)
     try:
-        return list(checked(records))
+        return checked(records)
     except NotAJournal as error:
         raise NotAJournal(f"{folder}: {error}") from None
 

@@ -1,5 +1,6 @@
 """The rows of a ladder diagram, made from the records of one attempt, finished or not."""
 
+import re
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -24,6 +25,7 @@ _REMARKS = {
     "unsafe": "Not confirmed safe",
 }
 _PICTURES = {b"\xff\xd8\xff": "image/jpeg", b"\x89PNG": "image/png"}
+_CIPHER_TEXT = re.compile(rb"CipherValue>|;key-id=")  # of an element, or of a URI attribute
 _LABEL_LENGTH = 46
 
 
@@ -141,7 +143,7 @@ class Ladder:
         row.about = " · ".join(filter(None, [ends, f"{len(raw)} bytes", *way]))
         listing = self._listings[record["n"]] = Listing(row.anchor, raw, self._clear.get(record["n"], ()))
         row.panes = listing.panes
-        row.tag = "protected" if record["n"] in self._clear else ""
+        row.tag = "encrypted" if record["n"] in self._clear and _CIPHER_TEXT.search(raw) else ""
 
     def _check(self, record: Record) -> None:
         listing = self._listings.get(record.get("message") or 0)

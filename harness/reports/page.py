@@ -5,14 +5,17 @@ import hashlib
 import json
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import Environment, FileSystemBytecodeCache, FileSystemLoader, StrictUndefined
+from jinja2.bccache import Bucket
 from markupsafe import Markup
 
+from harness import __version__
 from harness.engine.journal import Record
 from harness.reports import route
 from harness.reports.ladder import LANES, Ladder, Row
@@ -63,8 +66,9 @@ class Evidence:
         self.culprit = next((s for s in self.steps if attempt.reason.startswith(f"Step {s.id}: ")), None)
         body = [row for phase in self.ladder.phases if phase.name != "postamble" for row in phase.rows]
         own = [row for row in body if self.culprit and row.step == self.culprit.id]
+        self.screen = next((row for row in (own if self.culprit else body) if row.picture), None)
         #: Where the ladder shows the step, or else the attempt, ending.
-        self.ending = (own or body or [None])[-1]
+        self.ending = next(reversed(own or body), None)
 
     def _extend(self, step: Step, record: Record) -> None:
         if record["kind"] == "step":
@@ -109,7 +113,7 @@ def render_page(records: Sequence[Record], result: Result) -> bytes:
 
 def render_ladder(records: Sequence[Record], attempt: AttemptKey | None = None) -> Markup:
     """One attempt's ladder, by default the latest's, from a journal's records so far. Needs `stylesheet`."""
-    known = list(checked(records))
+    known = checked(records)
     attempt = attempt or next((attempt_of(r) for r in reversed(known) if r["kind"] == "case"), OUTSIDE)
     ladder = Ladder([record for record in known if attempt_of(record) == attempt])
     macros: Any = _environment().get_template("ladder.html").module
@@ -131,6 +135,18 @@ def content_security_policy() -> str:
     )
 
 
+class _Compiled(FileSystemBytecodeCache):
+    """Compiling costs as much as rendering, so Jinja keeps the result in the user's temporary folder."""
+
+    def dump_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError):
+            super().dump_bytecode(bucket)
+
+    def load_bytecode(self, bucket: Bucket) -> None:
+        with suppress(OSError, EOFError):
+            super().load_bytecode(bucket)
+
+
 @cache
 def _environment() -> Environment:
     environment = Environment(
@@ -141,10 +157,22 @@ def _environment() -> Environment:
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,
-        optimized=False,
     )
-    environment.globals.update(LANES=LANES, PLOT_SIZE=(route.WIDTH, route.HEIGHT))
+    with suppress(OSError, RuntimeError):  # no such folder, or one that another user could write to
+        environment.bytecode_cache = _Compiled(pattern=f"mcxbench-{__version__}-%s.cache")
+    environment.globals.update(LANES=LANES, shaft=_shaft, PLOT_SIZE=(route.WIDTH, route.HEIGHT))
     return environment
+
+
+@cache
+def _shaft(source: str, target: str) -> Markup:
+    """The lifelines and the arrow of a row, which are the same in hundreds of rows."""
+    start, end = LANES[source], LANES[target]
+    return Markup(
+        "".join(f'<line x1="{x}%" x2="{x}%" y2="100%"/>' for x in LANES.values())
+        + f'<line class="shaft" x1="{start}%" x2="{end}%" y1="19" y2="19"/>'
+        + f'<svg x="{end}%" y="19"><path d="M0 0l{-8 if start < end else 8} -3.5v7z"/></svg>'
+    )
 
 
 def _flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

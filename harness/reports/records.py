@@ -1,7 +1,7 @@
 """The fields that reports need of each kind of record, so that damage is named before it is used."""
 
 import base64
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any, get_args
 
@@ -40,6 +40,7 @@ _FINDING = {
     **dict.fromkeys(("check", "text", "subject", "expected", "received", "clause", "mark"), str),
 }
 _EVERY = {"n": int, "time": _SECONDS, "kind": str, "case?": str, "attempt?": int, "step?": str}
+_WRONG = " has a value that it cannot have"
 
 SHAPES: dict[str, dict[str, Any]] = {
     "run": {
@@ -81,9 +82,15 @@ SHAPES: dict[str, dict[str, Any]] = {
 }
 
 
-def checked(records: Iterable[Record]) -> Iterator[Record]:
+class _Checked(list[Record]):
+    """Records that need no second look."""
+
+
+def checked(records: Iterable[Record]) -> list[Record]:
     """The records of the kinds that reports know. Raises `NotAJournal` at one that is damaged."""
-    cases = None
+    if isinstance(records, _Checked):
+        return records
+    known, cases = _Checked(), None
     for line, record in enumerate(records, 1):
         kind = record.get("kind")
         if isinstance(kind, str) and kind not in SHAPES:
@@ -97,7 +104,8 @@ def checked(records: Iterable[Record]) -> Iterator[Record]:
             fault = ".text is missing"
         if fault:
             raise NotAJournal(f"the journal is damaged at line {line} ({kind}): {fault.lstrip('.')}")
-        yield record
+        known.append(record)
+    return known
 
 
 def _has_bytes(record: Record) -> bool:
@@ -106,6 +114,8 @@ def _has_bytes(record: Record) -> bool:
 
 def _fault(value: Any, shape: Any) -> str:
     """The path to the first thing that does not fit, with what is wrong. Empty when all fits."""
+    if callable(shape):
+        return "" if (isinstance(value, shape) if isinstance(shape, type) else shape(value)) else _WRONG
     parts: Iterable[tuple[object, Any, Any]]
     if isinstance(shape, dict) and isinstance(value, dict):
         if "*" in shape:
@@ -124,6 +134,5 @@ def _fault(value: Any, shape: Any) -> str:
     elif isinstance(shape, tuple) and isinstance(value, list | tuple) and len(value) >= len(shape):
         parts = zip(range(len(shape)), value, shape, strict=False)
     else:
-        fits = isinstance(value, shape) if isinstance(shape, type) else callable(shape) and shape(value)
-        return "" if fits else " has a value that it cannot have"
+        return _WRONG
     return next((f".{key}{fault}" for key, item, inner in parts if (fault := _fault(item, inner))), "")

@@ -66,7 +66,19 @@ class CaseResult:
 
     @property
     def flaky(self) -> bool:
-        return len({(one.verdict, *one.test_purposes.values()) for one in self.completed}) > 1
+        outcomes = {(one.verdict, *one.test_purposes.values()) for one in self.completed}
+        return len(outcomes) > 1 or bool(self._overruled and self.verdict != "fail")
+
+    @property
+    def _overruled(self) -> list[str]:
+        """The failures of interrupted attempts, which no longer count but must not vanish."""
+        counted = {one.number for one in self.counted}
+        return [
+            f"Attempt {one.number} was interrupted after it failed step {step.id}: {step.reason}"
+            for one in self.attempts
+            for step in one.steps
+            if one.number not in counted and step.verdict == "fail"
+        ]
 
     @property
     def test_purposes(self) -> dict[str, str]:
@@ -83,7 +95,8 @@ class CaseResult:
 
     @property
     def warnings(self) -> list[str]:
-        return list(dict.fromkeys(text for attempt in self.counted for text in attempt.warnings))
+        found = (text for attempt in self.counted for text in attempt.warnings)
+        return [*dict.fromkeys(found), *self._overruled]
 
     def as_json(self) -> dict[str, Any]:
         return {
@@ -160,7 +173,7 @@ class Result:
 
 def summarise(records: Iterable[Record]) -> Result:
     """Raises `NotAJournal` at a damaged record."""
-    stream = checked(records)
+    stream = iter(checked(records))
     header = next(stream)
     cases = {case["id"]: CaseResult(case["id"], case["title"], case["purposes"]) for case in header["cases"]}
     result = Result(header, list(cases.values()))
