@@ -1,0 +1,81 @@
+"""What the lab shows of itself. All of it is plain data without secrets, fit for `dataclasses.asdict`."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from harness.lab.fit import Abilities
+
+JobState = Literal["queued", "running", "done", "cancelled"]
+StationState = Literal["starting", "idle", "busy", "manual", "offline", "lost", "stopped"]
+
+
+@dataclass(frozen=True)
+class PendingPrompt:
+    id: str
+    #: "step", "failure", "action", "indication" or "move".
+    kind: str
+    text: str
+    #: Each has `key` ("" is Enter), `label`, and `argument`: the name of the text that goes with it, or "".
+    choices: list[dict[str, str]]
+
+
+@dataclass(frozen=True)
+class Job:
+    id: str
+    state: JobState
+    device: str
+    #: Where it runs or ran; before that, the one that was asked for, if any was.
+    station: str | None
+    verdict: str | None
+    plan: str
+    cases: list[str]
+    priority: int
+    attended: bool
+    #: In the queue, from 1.
+    position: int | None
+    #: Why it waits, or why it did not pass.
+    reason: str
+    #: What a running job is doing.
+    step: str
+    prompt: PendingPrompt | None
+    cancelling: bool
+    #: Of the cases that have ended, by id.
+    verdicts: dict[str, str]
+    #: As `mcxbench run` would have given it.
+    exit_status: int | None
+    #: How many records of its journal the database has.
+    records: int
+    #: Seconds since the epoch, by the database's clock.
+    submitted: float
+    started: float | None
+    finished: float | None
+
+
+@dataclass(frozen=True)
+class Station:
+    name: str
+    state: StationState
+    reason: str
+    job: str | None
+    pc: str
+    attended: bool
+    #: Seconds since its worker last reported.
+    silent_s: float
+    abilities: Abilities
+
+
+@dataclass(frozen=True)
+class Status:
+    stations: list[Station]
+    #: The running jobs, the queue in its order, then finished jobs from the latest back.
+    jobs: list[Job]
+
+
+@dataclass(frozen=True)
+class Note:
+    """Something that the run told its operator, or that the lab did with the job."""
+
+    #: Rises within a job, with gaps.
+    n: int
+    time: float
+    text: str

@@ -1,0 +1,200 @@
+"""Serves one station: reports that it lives, watches its health, and runs the jobs that it claims."""
+
+import logging
+import threading
+import time
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+
+from filelock import BaseFileLock, FileLock, Timeout
+
+from harness.engine.clock import Aborted
+from harness.engine.locks import lock_path
+from harness.lab.board import Board
+from harness.lab.database import Database, Row
+from harness.lab.durable import Durable
+from harness.lab.errors import Refused, Unreachable
+from harness.lab.post import Post
+from harness.lab.station import Station
+from harness.lab.task import STOPPING, Task, persist
+
+log = logging.getLogger(__name__)
+
+_POLL_S = 0.2
+_RECHECK_S = (1.0, 30.0)
+#: For a run to stop and make its bench safe, and then for the database to take the job back.
+_STOP_S, _HAND_IN_S = 120.0, 10.0
+
+
+class Worker:
+    """Works in threads of its own, and opens no port. A process can run one at a time."""
+
+    def __init__(
+        self, url: str | None, station: str, *, attended: bool = False, lost_after: float = 20
+    ) -> None:
+        """`station` is a name or a path; `attended` holds for every job. Raises `SettingsError`."""
+        self.station = Station(station)
+        #: Set when the worker is to stop. Call `stop` then.
+        self.stopping = threading.Event()
+        #: Why it stops by itself, or "".
+        self.failure = ""
+        self._url, self._attended, self._lost_after = url, attended, lost_after
+        self._resources = ExitStack()
+        self._thread = threading.Thread(target=self._serve, name="lab-worker", daemon=True)
+        self._task: Task | None = None
+        self._task_lock = threading.Lock()
+        self._wary = False
+        self._recheck_at, self._recheck_s = 0.0, _RECHECK_S[0]
+
+    def start(self) -> None:
+        """Returns once the lab knows the station. Raises `Unreachable`, and `Refused` if it has a worker."""
+        name = self.station.name
+        with ExitStack() as resources:
+            db = Database(self._url)
+            resources.callback(db.close)
+            if not (lock := _try_lock("worker", f"{name} {db.id}")):
+                raise Refused(f"station '{name}' already has a worker on this PC")
+            resources.callback(lock.release)
+            self._post = Post(db, name)
+            self._post.announce(self.station.abilities, attended=self._attended, lost_after=self._lost_after)
+            self._durable = Durable(db, f"{name}@{self._post.pc}", self._task_of)
+            self._resources = resources.pop_all()
+        log.info("Station %s serves the lab %s", name, db.name)
+        self._thread.start()
+        threading.Thread(target=self._beat, name="lab-heartbeat", daemon=True).start()
+
+    def stop(self) -> bool:
+        """A running job stops with RF off and goes back to the queue.
+
+        Returns False if the database was away. DBOS may then still wait for it in a thread that keeps the
+        process alive, and the job resumes when a worker starts here again.
+        """
+        self.stopping.set()
+        if task := self._task:
+            task.uplink.stop(STOPPING)
+            task.at_rest.wait(_STOP_S)
+        if self._thread.is_alive():
+            self._thread.join(_HAND_IN_S)
+        if self._thread.is_alive():
+            return False
+        with self._resources:
+            try:
+                if self._thread.ident:
+                    self._durable.close()
+                    self._post.report("stopped")
+            except Unreachable:
+                return False
+        return True
+
+    def _beat(self) -> None:
+        away = False
+        while self._thread.is_alive():
+            try:
+                self._post.beat()
+                if away:
+                    log.info("The database is back")
+                away = False
+            except Unreachable as error:
+                if not away:
+                    log.warning("Waiting, since %s", error)
+                away = True
+            except Refused as error:
+                self.failure = str(error)
+                self.stopping.set()
+            self._thread.join(min(2.0, self._lost_after / 5))
+
+    def _serve(self) -> None:
+        launched, complaint = False, ""
+        while not self.stopping.is_set():
+            try:
+                if not launched:
+                    self._durable.launch()
+                    launched = True
+                if not self._turn():
+                    self.stopping.wait(_POLL_S)
+            except (Unreachable, Aborted):
+                self.stopping.wait(0.5)
+            except Exception as error:
+                if complaint != (complaint := f"{type(error).__name__}: {self._post.db.explain(error)}"):
+                    log.error("The station cannot work. %s", complaint)
+                with suppress(Unreachable):
+                    self._post.report("offline", complaint)
+                self.stopping.wait(2)
+        with suppress(Unreachable, Aborted):  # A job that was claimed just now goes back too.
+            if launched and (row := self._post.look()) and row.job:
+                self._carry_out(row.job, row.lease)
+
+    def _turn(self) -> bool:
+        """Returns whether there may be more to do at once."""
+        if not (row := self._post.look()):
+            return False
+        if row.job:
+            self._carry_out(row.job, row.lease)
+            return True
+        if row.state != "idle" or row.unsafe:
+            return self._check_station(row)
+        if not (queue := self._post.queue()):
+            return False
+        if not (job := Board(self._post.db).choose(self.station.name, queue, wary=self._wary)):
+            return False
+        if _in_use("station", self.station.name):
+            self._post.report("manual")
+        elif _in_use("device", job.device):
+            self._post.hold(job.profile, f"{job.device} is in use by a manual run", 1)
+        else:
+            self._post.claim(job.id)
+        return True
+
+    def _check_station(self, row: Row) -> bool:
+        """Returns whether it is fit for work."""
+        if row.state == "offline" and time.monotonic() < self._recheck_at:
+            return False
+        if not (lock := _try_lock("station", self.station.name)):
+            if row.state not in ("manual", "offline"):
+                self._post.report("manual")
+            return False
+        try:
+            unsafe = self.station.make_safe() if row.unsafe else ""
+            ailment = unsafe or self.station.ailment()
+        finally:
+            lock.release()
+        self._post.report("offline" if ailment else "idle", ailment, made_safe=row.unsafe and not unsafe)
+        if ailment != row.reason or row.state == "starting":
+            log.info("The station is %s", f"offline: {ailment}" if ailment else "ready")
+        self._recheck_s = min(1.5 * self._recheck_s, _RECHECK_S[1]) if ailment else _RECHECK_S[0]
+        self._recheck_at = time.monotonic() + self._recheck_s
+        return not ailment
+
+    def _carry_out(self, job: int, lease: str) -> None:
+        outcome = self._durable.see_through(job, lease)
+        if outcome and (task := self._task_of(job, lease)):
+            task.hand_in(replace(outcome, unsafe=True))
+        self._wary = bool(self._task and self._task.let_down)
+
+    def _task_of(self, job: int, lease: str) -> Task | None:
+        with self._task_lock:
+            if self._task and self._task.job.lease == lease:
+                return self._task
+            if not (row := persist(lambda: self._post.job(job, lease), self.stopping)):
+                return None
+            task = self._task = Task(self._post, self.station, row, self._attended, self.stopping)
+        if self.stopping.is_set():
+            task.uplink.stop(STOPPING)
+        return task
+
+
+def _try_lock(kind: str, name: str) -> BaseFileLock | None:
+    path = lock_path(kind, name)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    lock = FileLock(path, blocking=False, thread_local=False)
+    try:
+        lock.acquire()
+    except Timeout:
+        return None
+    return lock
+
+
+def _in_use(kind: str, name: str) -> bool:
+    if lock := _try_lock(kind, name):
+        lock.release()
+    return not lock
