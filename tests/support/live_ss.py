@@ -45,17 +45,15 @@ def run_on_ip_only(folder, *cases, station=None, device=None):
 
 class LiveSs:
     def __init__(self, simulator, journal, cleanup):
-        self.simulator, self.records, self._cleanup = simulator, [], cleanup
-        journal.listeners.append(self.records.append)
+        self.simulator, self.journal, self._cleanup = simulator, journal, cleanup
+        #: The journal's records, but for the messages.
+        self.records = []
+        journal.listeners.append(lambda record: record["kind"] == "sip" or self.records.append(record))
         self.given = simulator.start()
 
     @property
     def server(self):
         return self.simulator.server
-
-    @property
-    def notes(self):
-        return [record["text"] for record in self.records if record["kind"] == "note"]
 
     def ue(self, transport="tcp", **options):
         given, port = self.given, self.given.sip_port
