@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from harness.virtual.client.message import Outgoing, Part
     from harness.virtual.client.seams import Edit, Reaction, Values
-    from harness.virtual.client.session import Session
 
 
 def set_header(name: str, value: str) -> Edit:
@@ -85,10 +84,6 @@ def rewrite_head(change: Callable[[str], str]) -> Callable[[bytes], bytes]:
     return edit
 
 
-def act(action: str, **chosen: object) -> Reaction:
-    """For `on_event`: do what the user's action does, with the event's values and those given."""
-    return lambda session, values: session.react(action, **{**values, **chosen})
-
-
-async def ignore(session: Session, values: Values) -> None:
-    """For `on_event("instead", ...)`: do nothing."""
+def act_for_own_user(action: str) -> Reaction:
+    """For `on_event`: do unasked what a user's action does, with the event's values."""
+    return lambda session, values: session.react(action, **{**values, "user": session.account.mcptt_id})

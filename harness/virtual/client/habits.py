@@ -40,6 +40,11 @@ HABITS: dict[str, str] = {}
 _HOOKS: dict[str, tuple[Hook, ...]] = {}
 
 _USER_REQUESTS = "*subscribe_* affiliate deaffiliate *_affiliation change_selected_group *activate_alias"
+_CLASHES = {
+    "bytewise-tcp": {"large-datagrams", "duplicated-datagrams", "lost-datagrams"},
+    "xml-latin-1": {"xml-utf-16", "xml-utf-8-bom", "no-xml-declaration"},
+    "xml-utf-16": {"xml-utf-8-bom"},
+}
 _COMPACT = {
     "Via": "v",
     "From": "f",
@@ -55,7 +60,12 @@ _COMPACT = {
 
 
 def habit_hooks(chosen: Iterable[str]) -> tuple[Hook, ...]:
-    return tuple(hook for name in dict.fromkeys(chosen) for hook in look_up("habit", name, _HOOKS))
+    """In this file's order, in which any habits that do not clash stay legal together."""
+    wanted = {name: look_up("habit", name, _HOOKS) for name in chosen}
+    for name, others in _CLASHES.items():
+        if name in wanted and (both := sorted(others & wanted.keys())):
+            raise ValueError(f"the habits {name!r} and {both[0]!r} exclude each other")
+    return tuple(hook for name in _HOOKS for hook in wanted.get(name, ()))
 
 
 def _habit(name: str, description: str, *hooks: Hook) -> None:

@@ -45,6 +45,8 @@ class Session:
         #: What the user fills in. None when they give up.
         self.answers: asyncio.Queue[Mapping[str, str] | None] = asyncio.Queue()
         self._jobs: asyncio.Queue[Job] = asyncio.Queue()
+        self._limit: asyncio.Timeout | None = None
+        self._started = 0.0
         self._logged_in = False
         self._ended = False
 
@@ -57,13 +59,19 @@ class Session:
             await self.network.close()
 
     async def _attempt(self, job: Job, failure: str) -> None:
+        self._started = asyncio.get_running_loop().time()
         try:
-            await job()
+            async with asyncio.timeout(None) as self._limit:
+                await job()
+        except TimeoutError:
+            self.display.notice(f"{failure}: given up at log-out")
         except ClientError as error:
             self.display.notice(f"{failure}: {error}")
         except Exception as error:  # A defect of ours must not pass for a silent UE.
             logging.getLogger(__name__).exception("the reference client broke down")
             self.display.notice(f"Internal error: {error!r}")
+        finally:
+            self._limit = None
 
     def enqueue(self, job: Job) -> None:
         self._jobs.put_nowait(job)
@@ -72,6 +80,8 @@ class Session:
         """Queue the reaction to a user's action or to another event."""
         if event == "log_out":
             self.answers.put_nowait(None)
+            if self._limit and not self._limit.expired():  # A job that is stuck does not hold it up.
+                self._limit.reschedule(self._started + self.network.patience / 3)
         self.enqueue(partial(self.react, event, **values))
 
     async def react(self, event: str, **values: object) -> None:

@@ -75,6 +75,14 @@ def test_an_unknown_name_gets_the_nearest(hooks, typed, nearest):
         hooks([typed])
 
 
+def test_habits_apply_in_one_order_and_those_that_clash_are_refused():
+    assert habit_hooks(["bytewise-tcp", "invalid-contact"]) == habit_hooks(
+        ["invalid-contact", "bytewise-tcp"]
+    )
+    with pytest.raises(ValueError, match="exclude each other"):
+        habit_hooks(["lost-datagrams", "bytewise-tcp"])
+
+
 def test_listing_habits_and_faults_imports_no_library():
     code = (
         "import sys, harness.virtual.client.habits as h, harness.virtual.client.faults;"

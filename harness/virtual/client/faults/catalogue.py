@@ -1,7 +1,7 @@
 """The faults, each a few hooks on the client's seams."""
 
 from harness.virtual.client import names
-from harness.virtual.client.edits import act, rewrite_data, rewrite_head, set_header, set_status
+from harness.virtual.client.edits import act_for_own_user, rewrite_data, rewrite_head, set_header, set_status
 from harness.virtual.client.faults.fault import Fault
 from harness.virtual.client.seams import (
     on_bytes,
@@ -29,7 +29,7 @@ CATALOGUE = (
     Fault("screen-hides-affiliation", "5.3", 1, "10", "Never shows that a user is affiliated",
           on_screen(lambda line: None if " is affiliated to " in line else line), reason="affiliated"),
     Fault("accepts-without-asking", "5.3", 9, "41", "Obeys an affiliation command before the user accepts",
-          on_event("after", "affiliation-command", act("accept_affiliation")), reason="PUBLISH"),
+          on_event("after", "affiliation-command", act_for_own_user("affiliate")), reason="PUBLISH"),
     Fault("alias-ignores-position", "5.9", 1, "5", "Never reads its position",
           on_position(lambda fix: None), reason="PUBLISH"),
     Fault("alias-body-altered", "5.8", 2, "2", "Changes the PIDF after signing it",
