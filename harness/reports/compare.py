@@ -44,7 +44,10 @@ class Comparison:
 
     @property
     def exit_status(self) -> int:
-        return 1 if self.of("regression") else 0
+        """A run that ended early may hide a regression, so it does not give 0."""
+        if self.of("regression"):
+            return 1
+        return 3 if any((change.old, change.new) == ("pass", "not_run") for change in self.changes) else 0
 
     def as_json(self) -> dict[str, Any]:
         return {"format": FORMAT, **asdict(self)}

@@ -36,7 +36,7 @@ def test_each_change_of_a_test_purpose_has_its_kind(old, new, kind):
     comparison = compare(run(old).result, run(new).result)
     changes = [(c.kind, c.old, c.new) for c in comparison.changes if (c.case, c.tp) == ("5.8", "2")]
     assert changes == ([(kind, old, new)] if kind else [])
-    assert comparison.exit_status == (kind == "regression")
+    assert comparison.exit_status == (3 if new == "not_run" else kind == "regression")
 
 
 def test_one_bad_repeat_is_a_regression_with_its_own_reason():
