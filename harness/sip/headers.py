@@ -2,8 +2,10 @@
 
 import re
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from harness.sip.errors import violation
+from harness.sip.limits import cache_short_texts
 from harness.sip.uri import check_uri, parse_host, parse_port
 
 Params = dict[str, str | None]
@@ -56,8 +58,7 @@ _SCHEME = re.compile(rf"({TOKEN})[ \t]++(.+)", re.DOTALL)
 _AUTH_PARAM = re.compile(rf"({TOKEN}){SWS}={SWS}({TOKEN}|{QUOTED})")
 
 
-@dataclass(frozen=True, slots=True)
-class NameAddr:
+class NameAddr(NamedTuple):
     display: str
     uri: str
     params: Params
@@ -81,6 +82,7 @@ class Via:
         return (self.params.get("branch") or "").lower()
 
 
+@cache_short_texts
 def long_name(name: str) -> str:
     """The lower-case long form, under which a header is filed."""
     name = name.lower()
@@ -114,6 +116,7 @@ def parse_params(text: str, position: int, pattern: re.Pattern[str] = _PARAM) ->
     return params
 
 
+@cache_short_texts
 def split_params(text: str) -> tuple[str, Params]:
     """A value such as Event's and its parameters. The value keeps its case and loses its white space."""
     value = text.partition(";")[0]

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import lru_cache, wraps
 from typing import TypeVar
 
 MAX_MESSAGE_OCTETS = 1024 * 1024  # also bounds a body once it is decompressed
@@ -47,10 +46,14 @@ DEFAULT_LIMITS = Limits()
 
 def cache_short_texts(function: Callable[[str], T]) -> Callable[[str], T]:
     """A client repeats most of its lines and URIs. Long ones are not kept, so the cache stays small."""
-    cached = lru_cache(_CACHED_TEXTS)(function)
 
-    @wraps(function)
-    def lookup(text: str) -> T:
-        return cached(text) if len(text) <= _CACHED_LENGTH else function(text)
+    class Cache(dict[str, T]):  # A hit runs no Python, as it would in a wrapper that looked at the length.
+        def __missing__(self, text: str) -> T:
+            result = function(text)
+            if len(text) <= _CACHED_LENGTH:
+                if len(self) >= _CACHED_TEXTS:
+                    self.clear()
+                self[text] = result
+            return result
 
-    return lookup
+    return Cache().__getitem__

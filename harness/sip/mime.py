@@ -5,7 +5,7 @@ import re
 import secrets
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from harness.sip.errors import LimitExceeded, SipSyntaxError, violation
 from harness.sip.headers import SWS, Params, param_pattern, parse_params, split_params
@@ -24,8 +24,7 @@ _NOT_BASE64 = re.compile(rb"[^A-Za-z0-9+/=]++")
 _SINGLE = ("content-type", "content-transfer-encoding", "content-id")
 
 
-@dataclass(frozen=True, slots=True)
-class Part:
+class Part(NamedTuple):
     content_type: str  # type/subtype, in lower case
     body: bytes  # decoded and decompressed
     content_id: str | None = None  # as written, with its brackets
@@ -123,17 +122,9 @@ class _Reader:
             return {}, text[2:]
         head, empty_line, body = text.partition(b"\r\n\r\n")
         check_head_size(len(head), self._limits)
-        lines = FOLD.sub(" ", head.decode(errors="replace")).removesuffix("\r\n").split("\r\n")
+        lines, fields = _part_headers(head.decode(errors="replace"))
         if len(lines) > self._limits.headers:
             raise LimitExceeded(f"a body part has {len(lines)} headers; the limit is {self._limits.headers}")
-        fields: Fields = {}
-        for line in lines:
-            if not (match := _HEADER_LINE.fullmatch(line)):
-                raise violation("a body part's header is not 'name: value' and CRLF", line, _MULTIPART)
-            name = match[1].lower()
-            if name in fields and name in _SINGLE:
-                raise violation("a body part's header is repeated", line, "RFC 2045 3")
-            fields.setdefault(name, []).append(match[2].strip(" \t"))
         if not empty_line and not head.endswith(b"\r\n"):
             raise violation("no empty line ends a body part's headers", lines[-1], _MULTIPART)
         return fields, body
@@ -163,6 +154,20 @@ class _Reader:
             if not (data := stream.unused_data):
                 return plain
         raise LimitExceeded(f"the body has more gzip members than the limit of {self._limits.mime_parts}")
+
+
+@cache_short_texts
+def _part_headers(head: str) -> tuple[list[str], Fields]:
+    lines = FOLD.sub(" ", head).removesuffix("\r\n").split("\r\n")
+    fields: Fields = {}
+    for line in lines:
+        if not (match := _HEADER_LINE.fullmatch(line)):
+            raise violation("a body part's header is not 'name: value' and CRLF", line, _MULTIPART)
+        name = match[1].lower()
+        if name in fields and name in _SINGLE:
+            raise violation("a body part's header is repeated", line, "RFC 2045 3")
+        fields.setdefault(name, []).append(match[2].strip(" \t"))
+    return lines, fields
 
 
 @cache_short_texts

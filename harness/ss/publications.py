@@ -51,10 +51,9 @@ class Publications:
         refresh = tag is not None and not request.body and request.expires != 0
         settings, earlier = is_settings(seen), self._tags.get((tag or "").lower())
         arrival.background |= refresh or settings
-        arrival.topic = None if settings else self._topic(seen, earlier.topic if earlier else None)
         # A tag holds only within its event package (RFC 3903 section 6).
         if tag is not None and (earlier is None or earlier.settings != settings):
-            seen.entity_tag_known = False
+            arrival.topic, seen.entity_tag_known = self._topic(seen, None), False
             raise Refusal(412, "the entity tag is not a current one")
         if tag is None and not request.body:
             raise Refusal(400, "an initial PUBLISH needs a body")
@@ -63,9 +62,11 @@ class Publications:
 
         self._tags.pop((tag or "").lower(), None)
         tag = secrets.token_hex(8)
-        remember(self._tags, tag, _Publication(settings, arrival.topic))
         headers = [("SIP-ETag", tag), ("Expires", str(state.granted(request.expires)))]
         arrival.answer_record = transaction.respond(200, headers=headers)
+
+        arrival.topic = None if settings else self._topic(seen, earlier.topic if earlier else None)
+        remember(self._tags, tag, _Publication(settings, arrival.topic))
         if arrival.topic and not refresh:
             self._compare(arrival.topic, arrival, seen)
 

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 from harness.mcptt.content import Content, Damage
 from harness.mcptt.names import MIKEY, SIGNATURES
 from harness.security.mikey_payloads import MikeyError
 from harness.security.protection import Body, DecryptionError, IntegrityError, Protection
-from harness.security.xml import XmlError, parse_xml
+from harness.security.xml import Element, XmlError, parse_xml
 from harness.security.xmlenc import ENCRYPTED_DATA
 from harness.sip.endpoint import ServerTransaction
 from harness.sip.errors import SipSyntaxError
@@ -15,6 +16,7 @@ from harness.sip.mime import Part, split_body
 from harness.ss.state import Refusal, State
 
 _NO_KEY = "the UE has uploaded no CSK"
+_CACHED_OCTETS = 4096
 
 
 def unwrap(
@@ -84,9 +86,7 @@ def _read(
                 content.clear |= clear.clear
                 state.web.note_forms(clear.forms)
             else:
-                root = parse_xml(part.body, part.charset)
-                if next(root.iter(ENCRYPTED_DATA), None) is not None:
-                    raise DecryptionError(f"the {part.content_type} body is encrypted, but {_NO_KEY}")
+                root = (_cached_document if len(part.body) <= _CACHED_OCTETS else _document)(part)
                 content.clear |= {"mcptt-request-uri"}
         except XmlError as error:
             content.documents.clear()
@@ -95,6 +95,17 @@ def _read(
         content.documents.setdefault(part.content_type, []).append(root)
     if encrypted:
         record_clear(state, message, opened)
+
+
+def _document(part: Part) -> Element:
+    root = parse_xml(part.body, part.charset)
+    if next(root.iter(ENCRYPTED_DATA), None) is not None:
+        raise DecryptionError(f"the {part.content_type} body is encrypted, but {_NO_KEY}")
+    return root
+
+
+# A client sends the same mcptt-info again and again, and the checks only read a document.
+_cached_document = lru_cache(16)(_document)
 
 
 def _line_of(error: XmlError, part: Part) -> str:
