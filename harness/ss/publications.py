@@ -50,14 +50,15 @@ class Publications:
         tag = request.header("SIP-If-Match")
         refresh = tag is not None and not request.body and request.expires != 0
         settings, earlier = is_settings(seen), self._tags.get((tag or "").lower())
-        arrival.background |= refresh or settings
+        logs_off = settings and request.expires == 0
+        arrival.background |= refresh or (settings and not logs_off)
         # A tag holds only within its event package (RFC 3903 section 6).
         if tag is not None and (earlier is None or earlier.settings != settings):
             arrival.topic, seen.entity_tag_known = self._topic(seen, None), False
             raise Refusal(412, "the entity tag is not a current one")
         if tag is None and not request.body:
             raise Refusal(400, "an initial PUBLISH needs a body")
-        if settings and request.body and request.expires != 0:
+        if settings and request.body and not logs_off:
             authorise(state, seen.content, key)
 
         self._tags.pop((tag or "").lower(), None)
@@ -67,6 +68,7 @@ class Publications:
 
         arrival.topic = None if settings else self._topic(seen, earlier.topic if earlier else None)
         remember(self._tags, tag, _Publication(settings, arrival.topic))
+        arrival.changes = logs_off
         if arrival.topic and not refresh:
             self._compare(arrival.topic, arrival, seen)
 

@@ -72,6 +72,13 @@ def test_a_storm_of_refreshes_is_never_taken_for_the_step(ss, ue, parts):
     assert (ss.failed(step), ss.offences(), step.nearest) == ([], [], False)
 
 
+@pytest.mark.parametrize(("expires", "offences"), [(FOREVER, 0), (0, 1)])
+def test_settings_may_be_published_in_mid_step_but_not_withdrawn(ss, ue, expires, offences):
+    ss.expect(tables.alias_subscribe(A))
+    assert ue.ask(ue.publish(credentials(), Event="poc-settings", Expires=expires)).status == 200
+    assert len(ss.offences()) == offences
+
+
 def test_a_removal_without_a_body_is_no_refresh(ss, ue):
     tag = ue.ask(ue.publish(info(), pidf(GROUP_A)))["SIP-ETag"]
     ss.server.expectations.strict = True
