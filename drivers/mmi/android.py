@@ -5,11 +5,11 @@ import contextlib
 import re
 import shlex
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from drivers.base import Context, Diagnosis
-from drivers.errors import DriverError, LinkError, Refused, Unsupported
+from drivers.errors import DriverError, LinkError, ProfileError, Refused, Unsupported
 from drivers.interfaces import Mmi, Sighting
 from drivers.mmi.android_profile import AndroidOptions
 from drivers.mmi.text import Secrets, Values, shorten
@@ -109,7 +109,7 @@ class AndroidMmi(Mmi[AndroidOptions]):
     def perform(self, action: str, values: Mapping[str, str]) -> None:
         if action not in self.options.actions:
             raise Unsupported(self._name, f"has no action {action} in its profile", setting="actions")
-        with self._finger:
+        with self._working():
             self._secrets.learn(values)
             self._ui.run(action, self.options.actions[action], self._values(values))
 
@@ -119,7 +119,7 @@ class AndroidMmi(Mmi[AndroidOptions]):
         if not (entry := self.options.indications.get(indication)):
             problem = f"has no indication {indication} in its profile"
             raise Unsupported(self._name, problem, setting="indications")
-        with self._finger:
+        with self._working():
             values = self._values(values)
             self._ui.run(indication, entry.steps, values)
             look = Look(self._ui, indication, entry, values)
@@ -159,6 +159,15 @@ class AndroidMmi(Mmi[AndroidOptions]):
     @property
     def _ui(self) -> "Ui":
         return self._opened()[1]
+
+    @contextlib.contextmanager
+    def _working(self) -> Iterator[None]:
+        with self._finger:
+            try:
+                yield
+            except (ProfileError, Refused):
+                self._check_process()  # a restarted app is on another screen, and the profile is not to blame
+                raise
 
     def _opened(self) -> tuple["Link", "Ui"]:
         if not (session := self._session):

@@ -34,6 +34,9 @@ class Look:
 
         seen = clock.poll(steady, timeout, POLL_INTERVAL)
         self._blame_profile(known_ids)
+        if not seen and self._pages[-1].blank():
+            problem = f"still had an empty screen after {timeout:g} s for {self._name}"
+            raise self._ui.misfit(problem, self._pages[-1], f"indications.{self._name}")
         if seen and look:
             return Sighting(True, self._quote(self._found(look)))
         if absent and (unwanted := self._found(absent)):

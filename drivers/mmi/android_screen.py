@@ -155,6 +155,11 @@ class Screen:
         listed = shorten(", ".join(filter(None, labels)), 600) or "nothing"
         return listed if owner in (None, self._package) else f"{owner}: {listed}"
 
+    def blank(self) -> bool:
+        """Whether the app has drawn nothing that can be read or tapped, as while it loads."""
+        nodes = [node for window in self.windows_of() for node in window.iter("node")]
+        return not any(node.get("text") or node.get("content-desc") or is_clickable(node) for node in nodes)
+
     def selectors(self) -> list[dict[str, str]]:
         """For each element in front that has a name, a selector that finds no other."""
         ready = []

@@ -114,7 +114,9 @@ class Ui:
 
     def misfit(self, problem: str, screen: Screen, setting: str) -> ProfileError:
         remedy = "Correct the profile; `mcxbench mmi` lists the selectors of a screen"
-        if screen.scroller() is not None:
+        if screen.blank():
+            remedy = "If the app is slow to draw, raise mmi.timeout and the station's timeouts.indication"
+        elif screen.scroller() is not None:
             remedy += ", and `scroll_to` reaches the rest of this one"
         problem = f"{problem}. On the screen: {screen.summary()}"
         return ProfileError(self._link.name, problem, remedy, setting=setting)

@@ -83,7 +83,7 @@ def examine(
         drivers = make_drivers(settings, context, addresses=virtual.addresses() if virtual else None)
         visits = {role: _Visit(settings, role, drivers[role]) for role in wanted if role in drivers}
         _pay(visits, drivers, clock)
-    rows += [row for visit in visits.values() for row in visit.rows()]
+        rows += [row for visit in visits.values() for row in visit.rows()]
     if "modem" in visits and not visits["modem"].resets:
         device = settings.device.model_copy(update={"reset_time_and_location": "mmi"})
         settings = replace(settings, device=device)

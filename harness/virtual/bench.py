@@ -43,7 +43,8 @@ class VirtualBench:
             self.world.radio.insert_usim(usim.imsi, usim.algorithm, usim.k, usim.opc)
             self._app = ReferenceApp(self.world, device, settings.pixit, faults)
             self.emulators["mmi"] = Phone(self.world, self._app)
-            if "modem" in settings.drivers:
+            # A lab's own modem driver meets the emulator too, if it takes a port.
+            if (modem := settings.drivers.get("modem")) and "port" in type(modem.options).model_fields:
                 identity = {"imei": device.imei} if device.imei else {}
                 self.emulators["modem"] = ModemEmulator(
                     self.world, imsi=usim.imsi, transport=None, **identity

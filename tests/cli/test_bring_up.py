@@ -1,0 +1,157 @@
+"""`init`, `doctor`, `export`, `mmi` and `bench`, as an engineer types them."""
+
+import re
+import signal
+import subprocess
+import sys
+from contextlib import closing
+from itertools import takewhile
+
+import pytest
+from ruamel.yaml import YAML
+from typer.testing import CliRunner
+
+from harness.cli.main import app
+from harness.engine.journal import Journal
+from harness.engine.provision import write_provisioning
+from harness.runs.standalone import standalone
+from harness.settings.errors import SettingsError
+from harness.ss.simulator import SystemSimulator
+from tests.support.bench import SHORT, bench_settings, free_port
+from tests.support.runs import COMMAND, PATIENT, PLAIN, Outcome, settings_file
+
+GROUP_D = "group=sip:group-d@mcptt.example"
+
+
+@pytest.fixture(autouse=True)
+def in_an_empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+def typed(*words):
+    return CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
+
+
+def plain_phone(folder, **mmi):
+    return "--device", settings_file(folder, "device", "virtual-phone", PLAIN, {"mmi": mmi})
+
+
+def test_init_says_what_it_wrote_and_then_what_it_kept():
+    assert re.search(r"wrote  stations.cmw500-smbv100b.yaml", typed("init").output)
+    again = typed("init").output
+    assert "kept " in again and "wrote " not in again
+
+
+def test_doctor_exits_3_with_remedies_for_a_dead_bench(tmp_path):
+    nobody = {"address": f"TCPIP::127.0.0.1::{free_port()}::SOCKET"}
+    dead = {"ss": {"sip_port": 0}, "cell": nobody, "gnss": nobody}
+    result = typed(
+        "doctor",
+        "--station",
+        settings_file(tmp_path, "station", "cmw500-smbv100b", dead),
+        "--device",
+        "operator",
+    )
+    assert result.exit_code == 3
+    assert re.search(
+        r"cell +link +FAILED .*\*IDN\?.*\n +remedy .*cell.address in .*, line \d+", result.output
+    )
+    assert re.search(r"5\.8 +no ", result.output)
+
+
+def test_export_needs_fixed_ports(tmp_path):
+    with pytest.raises(
+        SettingsError, match=r"virtual.yaml, line \d+: .*ss.sip_port, ss.https_port, ss.proxy_port"
+    ):
+        typed("export", "given")
+    assert not (tmp_path / "given").exists()
+
+
+def test_export_writes_what_a_run_hands_out_and_overwrites_nothing(tmp_path):
+    ports = {"ss": {f"{name}_port": free_port() for name in ("sip", "tls", "https", "proxy")}}
+    settings = bench_settings(tmp_path, ports)
+    command = ("export", "given", "--station", settings.files["station"].path)
+    assert typed(*command).exit_code == 0
+    with closing(Journal(tmp_path)) as journal, closing(SystemSimulator(settings, journal)) as ss:
+        served = write_provisioning(tmp_path / "served", ss.start(), settings.pixit)
+    exported = {path.name: path.read_bytes() for path in (tmp_path / "given").iterdir()}
+    assert exported == {path.name: path.read_bytes() for path in served}
+    assert {"ca.pem", "initial-configuration.xml", "transport-key.json"} <= exported.keys()
+    with pytest.raises(SettingsError, match="already exists"):
+        typed(*command)
+
+
+def test_mmi_tries_entries_in_turn_on_the_virtual_phone(tmp_path):
+    station = settings_file(tmp_path, "station", "virtual", PATIENT)
+    words = ["log_in", "subscribe_affiliation", "affiliate", GROUP_D, "affiliated", GROUP_D]
+    result = typed("mmi", *plain_phone(tmp_path), "--station", station, *words)
+    assert result.exit_code == 0
+    assert 'affiliated: seen: "sip:user-a@mcptt.example is affiliated to sip:group-d' in result.output
+    assert "bench-login-1" not in result.output
+
+
+def test_mmi_exits_1_for_an_indication_that_is_not_shown_and_3_for_a_wrong_selector(tmp_path):
+    station = "--station", settings_file(tmp_path, "station", "virtual", {"timeouts": {"indication": 0.1}})
+    device = plain_phone(tmp_path, timeout=0.5, indications={"affiliated": {"within": None}})
+    unseen, wrong = (typed("mmi", *station, *device, name) for name in ("affiliated", "affiliate"))
+    assert (unseen.exit_code, wrong.exit_code) == (1, 3)
+    assert "affiliated: NOT SEEN" in unseen.output
+    assert re.search(r"tap \{id: tab_groups\}.*mmi.actions.affiliate in .*, line \d+", wrong.output)
+
+
+def test_mmi_leaves_a_running_app_alone_and_its_selectors_work_as_printed(tmp_path):
+    with standalone(bench_settings(tmp_path, device=PLAIN), tmp_path / "bench") as bench:
+        station = "--station", bench.station
+        listed = typed("mmi", *station, "--device", bench.device, "--restart").output
+        button = YAML(typ="safe").load(re.search(r"\{.*Log in.*\}", listed)[0])
+        profile = {"mmi": {"actions": {"log_in": [{"tap": button}]}}}
+        device = settings_file(tmp_path / "own", "device", str(bench.device), profile)
+        assert typed("mmi", *station, "--device", device, "log_in").exit_code == 0
+        after = typed("mmi", *station, "--device", device).output
+        assert "force-stop" not in after and "am start" not in after
+        assert not bench.virtual.emulators["cell"].received and not bench.virtual.emulators["modem"].received
+
+
+@pytest.mark.parametrize(
+    ("words", "said"),
+    [
+        (["afiliate"], "Did you mean 'affiliate'"),
+        (["affiliate", "grop=x"], "no placeholder 'grop'. Did you mean 'group'"),
+        (["group=x"], "must follow an action"),
+        (["set_location"], r"line \d+: the profile lacks set_location"),
+        (["--device", "operator"], "a person works the device"),
+    ],
+)
+def test_mmi_names_what_is_wrong_with_its_words(words, said):
+    with pytest.raises(SettingsError, match=said):
+        typed("mmi", *words)
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows cannot send SIGINT")
+def test_the_bench_serves_doctor_and_a_full_run_until_ctrl_c(tmp_path):
+    station = settings_file(tmp_path, "station", "virtual-amarisoft", PATIENT)
+    command = [*COMMAND, "bench", "--station", station, "--out", "alone"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, encoding="utf-8") as bench:
+        try:
+            said = "".join(takewhile(lambda line: "Ready" not in line, bench.stdout))
+            files = re.search(r'(--station) "(.+)" (--device) "(.+)"', said).groups()
+            assert re.search(r'cell +amarisoft +\{mme: "ws://127.0.0.1:\d+"', said)
+            assert typed("doctor", *files).exit_code == 0
+            assert typed("run", "--case", SHORT, *files, "--out", "out").exit_code == 0
+            bench.send_signal(signal.SIGINT)
+            assert bench.wait(60) == 0
+        finally:
+            bench.kill()
+    assert Outcome(tmp_path / "out", 0).result["test_model"] == "virtual"
+    assert not list((tmp_path / "alone").iterdir())
+
+
+def test_the_bench_overwrites_no_file(tmp_path):
+    settings = bench_settings(tmp_path, device=PLAIN)
+    before = settings.files["station"].path.read_bytes()
+    with (
+        pytest.raises(SettingsError, match=r"station\.yaml cannot be written"),
+        standalone(settings, tmp_path),
+    ):
+        pass
+    assert settings.files["station"].path.read_bytes() == before

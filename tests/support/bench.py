@@ -1,0 +1,40 @@
+"""For tests that let a bench go wrong in the middle of a run."""
+
+import socket
+
+from harness.runs.settings import load_bench
+from tests.support.runs import PLAIN, make_run, merged, settings_file
+
+SHORT = "6.1.4.1"
+AMARISOFT = ("virtual-amarisoft", "virtual-phone")
+
+
+def plain_run(folder, *cases, device=None, **arguments):
+    return make_run(folder, *cases, device=merged(PLAIN, device or {}), **arguments)
+
+
+def bench_settings(folder, station=None, device=None, shipped=("virtual", "virtual-phone")):
+    return load_bench(
+        settings_file(folder, "station", shipped[0], station),
+        settings_file(folder, "device", shipped[1], device),
+    )
+
+
+def texts(outcome, kind):
+    return "\n".join(record["text"] for record in outcome.records(kind))
+
+
+def transmitting(virtual):
+    """What is still on, as the emulated world has it."""
+    modem, world = virtual.emulators["modem"], virtual.world
+    state = {
+        "cell": world.radio.status().cell_on,
+        "gnss": world.sky.signal() is not None or world.sky.mock is not None,
+        "test mode": modem.test_mode,
+    }
+    return {name for name, on in state.items() if on}
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
