@@ -4,6 +4,7 @@ from contextlib import closing
 
 import pytest
 
+from drivers.base import Clock
 from drivers.cell.cmw500 import Cmw500
 from harness.engine.locks import holding
 from harness.runs import doctor
@@ -94,11 +95,13 @@ def test_links_are_examined_side_by_side_and_a_stuck_one_is_given_up(tmp_path, m
     virtual = VirtualBench(settings)
     for role in ("modem", "gnss"):
         virtual.emulators[role].faults.inject("silent", times=None)
-    found = failed(examine(settings, virtual=virtual, roles=("modem", "cell", "gnss")))
+    with closing(virtual):
+        virtual.start(Provisioning("127.0.0.1", 1))
+        found = failed(examine(settings, virtual=virtual, roles=("modem", "cell", "gnss")))
+        assert Clock().poll(lambda: virtual.emulators["gnss"].received, 30)
     freed.set()
     assert [role for role, _ in found] == ["modem", "cell", "gnss"]
     assert all("no answer within 1 s. Check" in text for text in found.values())
-    assert virtual.emulators["gnss"].received
 
 
 @pytest.mark.parametrize("kind", [socket.SOCK_STREAM, socket.SOCK_DGRAM], ids=["TCP", "UDP"])

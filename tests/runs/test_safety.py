@@ -94,7 +94,7 @@ def running(bench, folder, case):
 @contextmanager
 def with_everything_on(bench, folder):
     """A run of 5.9, which the modem holds up while it is in test mode."""
-    bench.virtual.emulators["modem"].faults.inject("late", "CATM=1", delay=0.5)
+    bench.virtual.emulators["modem"].faults.inject("late", "CATM=1", delay=0.8)
     with running(bench, folder, "5.9") as process:
         on = Clock().poll(
             lambda: transmitting(bench.virtual) == EVERYTHING or process.poll() is not None, 90, 0.02
