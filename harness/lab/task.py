@@ -33,7 +33,7 @@ log = logging.getLogger(__name__)
 
 STOPPING = "the worker was stopped"
 _FIRST_HOLD_S = 2.0
-_MOVE_HOLD_S = 300.0
+_MOVE_HOLD_S = 120.0
 
 
 def persist(call: Callable[[], T], stopping: threading.Event) -> T:

@@ -23,7 +23,9 @@ log = logging.getLogger(__name__)
 _POLL_S = 0.2
 _RECHECK_S = (1.0, 30.0)
 #: For a run to stop and make its bench safe, and then for the database to take the job back.
-_STOP_S, _HAND_IN_S = 120.0, 10.0
+_STOP_S, _HAND_IN_S = 120.0, 60.0
+#: A worker may start while its database does.
+_START_S = 20.0
 
 
 class Worker:
@@ -43,23 +45,21 @@ class Worker:
         self._thread = threading.Thread(target=self._serve, name="lab-worker", daemon=True)
         self._task: Task | None = None
         self._task_lock = threading.Lock()
-        self._wary = False
+        self._wary = self._away = False
         self._recheck_at, self._recheck_s = 0.0, _RECHECK_S[0]
 
     def start(self) -> None:
         """Returns once the lab knows the station. Raises `Unreachable`, and `Refused` if it has a worker."""
-        name = self.station.name
-        with ExitStack() as resources:
-            db = Database(self._url)
-            resources.callback(db.close)
-            if not (lock := _try_lock("worker", f"{name} {db.id}")):
-                raise Refused(f"station '{name}' already has a worker on this PC")
-            resources.callback(lock.release)
-            self._post = Post(db, name)
-            self._post.announce(self.station.abilities, attended=self._attended, lost_after=self._lost_after)
-            self._durable = Durable(db, f"{name}@{self._post.pc}", self._task_of)
-            self._resources = resources.pop_all()
-        log.info("Station %s serves the lab %s", name, db.name)
+        deadline = time.monotonic() + _START_S
+        while True:
+            try:
+                self._announce()
+                break
+            except Unreachable as error:
+                self._note_contact(error)
+                if time.monotonic() > deadline or self.stopping.wait(0.5):
+                    raise
+        log.info("Station %s serves the lab %s", self.station.name, self._post.db.name)
         self._thread.start()
         threading.Thread(target=self._beat, name="lab-heartbeat", daemon=True).start()
 
@@ -73,10 +73,11 @@ class Worker:
         if task := self._task:
             task.uplink.stop(STOPPING)
             task.at_rest.wait(_STOP_S)
-        if self._thread.is_alive():
-            self._thread.join(_HAND_IN_S)
-        if self._thread.is_alive():
-            return False
+        deadline = time.monotonic() + _HAND_IN_S
+        while self._thread.is_alive():
+            self._thread.join(1)
+            if self._thread.is_alive() and (self._away or time.monotonic() > deadline):
+                return False
         with self._resources:
             try:
                 if self._thread.ident:
@@ -86,22 +87,37 @@ class Worker:
                 return False
         return True
 
+    def _announce(self) -> None:
+        name = self.station.name
+        with ExitStack() as resources:
+            db = Database(self._url)
+            resources.callback(db.close)
+            if not (lock := _try_lock("worker", f"{name} {db.id}")):
+                raise Refused(f"station '{name}' already has a worker on this PC")
+            resources.callback(lock.release)
+            self._post = Post(db, name)
+            self._post.announce(self.station.abilities, attended=self._attended, lost_after=self._lost_after)
+            self._durable = Durable(db, f"{name}@{self._post.pc}", self._task_of)
+            self._resources = resources.pop_all()
+
     def _beat(self) -> None:
-        away = False
         while self._thread.is_alive():
             try:
                 self._post.beat()
-                if away:
-                    log.info("The database is back")
-                away = False
+                self._note_contact(None)
             except Unreachable as error:
-                if not away:
-                    log.warning("Waiting, since %s", error)
-                away = True
+                self._note_contact(error)
             except Refused as error:
                 self.failure = str(error)
                 self.stopping.set()
             self._thread.join(min(2.0, self._lost_after / 5))
+
+    def _note_contact(self, error: Unreachable | None) -> None:
+        if error and not self._away:
+            log.warning("Waiting, since %s", error)
+        elif self._away and not error:
+            log.info("The database is back")
+        self._away = error is not None
 
     def _serve(self) -> None:
         launched, complaint = False, ""
