@@ -72,10 +72,10 @@ class Judge:
                 conduct.ORDER, sentence, expected=exchange.table.summary, received=effect.table.method
             )
             self.record("Order of requests", [finding], effect.arrival.record)
-        if own and cause and cause.sent and (notified := cause.sent[0].record):
+        if own and cause and cause.sent and (notified := cause.sent[-1].record):
             ok = own.record > notified
             outcome = Outcome(
-                ok, f"The {own.method}", f"{'after' if ok else 'before'} the NOTIFY", "after it"
+                ok, f"The {own.method}", f"{'after' if ok else 'before'} the last NOTIFY", "after it"
             )
             self.record("Order of requests", [conduct.AWAITS_NOTIFY.finding(outcome)])
 

@@ -183,7 +183,10 @@ class LiveTest(Test):
 
     def unlisted(self, exchange: Exchange, index: int) -> None:
         if not self._skipped and index < len(exchange.sent):
-            self._unlisted.append((exchange.sent[index], self._judge.step.plan.id))
+            sent = exchange.sent[index]
+            self._unlisted.append((sent, self._judge.step.plan.id))
+            self._await(lambda: sent.record or sent.done, _UNLISTED_GRACE_S)
+            self._judge.claim(sent.record)
 
     def send(self, message: SsMessage) -> Sent:
         if self._skipped:
@@ -265,11 +268,22 @@ class LiveTest(Test):
             self._judge.record("The client", [finding._replace(text=str(error))])
         elif isinstance(error, NotDone | RouteOverrun):
             step.lower("inconc", str(error))
+        elif unseen := self._unseen_before(step):
+            step.lower("inconc", f"the user cannot act on what step {unseen} did not find: {error}")
+            self._bench.distrust()
         else:
             step.lower("error", self._bench.explain(error))
             self._bench.distrust()
         if step.plan.mmi or isinstance(error, ClientExited):
             self._bench.keep_screen()
+
+    def _unseen_before(self, step: StepScore) -> str | None:
+        """The failed look that an action answers. With nothing shown there may be nothing to tap."""
+        for last in list(self._score.finished.values())[-1:]:
+            answers = step.plan.mmi and last.plan.owner == step.plan.owner
+            if answers and last.verdict == "fail" and conduct.INDICATION in last.plan.rules:
+                return last.plan.id
+        return None
 
     def _await(self, condition: Callable[[], object], timeout: float) -> bool:
         """An unasked-for PUBLISH ends the wait, and the case."""

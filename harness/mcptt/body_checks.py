@@ -26,9 +26,8 @@ def _undamaged(seen: Received, kind: str, subject: str, expected: str) -> Outcom
         return Outcome(True, subject, expected, expected) if seen.request.body else None
     if damage.check != kind:
         return None
-    return Outcome(
-        False, subject, damage.cause, expected, damage.mark, f"{subject} is not {expected}: {damage.cause}"
-    )
+    cause = damage.cause.replace(f"XML is not {expected}: ", "")
+    return Outcome(False, subject, cause, expected, damage.mark, f"{subject} is not {expected}: {cause}")
 
 
 @check("mime-syntax")
@@ -51,7 +50,11 @@ def signature(seen: Received) -> Outcome | None:
 
 @check("decryption")
 def decryption(seen: Received) -> Outcome | None:
-    """What is encrypted decrypts under the CSK."""
+    """What is encrypted, or is marked so, decrypts under the CSK."""
+    # Decryption takes the mark off, so one that is left stands on clear text.
+    if any(element.get("type") == "Encrypted" for element in seen.content.info("mcptt-request-uri")):
+        sentence = 'mcptt-request-uri has type="Encrypted", but holds no EncryptedData'
+        return Outcome(False, "mcptt-request-uri", "in the clear", "EncryptedData", "Encrypted", sentence)
     if not seen.confidentiality and seen.content.damage is None:
         return None
     return _undamaged(seen, "decryption", "The encrypted content", "readable")

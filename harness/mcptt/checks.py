@@ -1,5 +1,6 @@
 """How a check is written, and how message tables are made of checks."""
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Concatenate, Literal, NamedTuple, ParamSpec, Self
@@ -15,6 +16,7 @@ DialogKey = tuple[str, ...]
 CHECKS: dict[str, str] = {}
 
 _LONGEST_QUOTE = 300
+_CITED = re.compile(r" \((RFC \d+[^()]*)\)")
 
 
 class KnownDialog(NamedTuple):
@@ -86,15 +88,18 @@ class Rule:
 
     def finding(self, outcome: Outcome) -> Finding:
         received = "missing" if outcome.received is None else quoted(outcome.received) or "empty"
-        text = quoted(outcome.sentence) or f"{outcome.subject} is {received}, expected {outcome.expected}"
+        sentence, clause = outcome.sentence, self.clause
+        if cited := _CITED.search(sentence):  # A parser's error knows the exact clause.
+            sentence, clause = sentence.replace(cited[0], "", 1), quoted(cited[1])
+        text = quoted(sentence) or f"{outcome.subject} is {received}, expected {outcome.expected}"
         return Finding(
             self.check,
             "pass" if outcome.ok else "warning" if self.warning else "fail",
-            "" if outcome.ok else f"{text} ({self.clause})" if self.clause else text,
+            "" if outcome.ok else f"{text} ({clause})" if clause else text,
             outcome.subject,
             outcome.expected,
             received,
-            self.clause,
+            clause,
             "" if outcome.ok else outcome.mark[:_LONGEST_QUOTE],
         )
 

@@ -15,7 +15,7 @@ ORDER = rule(
     "order", "The result of a group selection follows the affiliation.", "TS 24.379 10.1.4.2.2, items 1-3"
 )
 AWAITS_NOTIFY = rule(
-    "awaits-notify", "That result also follows the NOTIFY that reports the affiliation.", ""
+    "awaits-notify", "That result also follows the NOTIFY that says `affiliated`.", ""
 ).warn_by("TS 24.379 10.1.4.2.2, item 1c")
 SUBSCRIPTION_KEPT = rule("subscription-kept", "The subscription is still there to be notified.", _TABLE)
 RESPONSE_IN_TIME = rule("response-in-time", "The SS's request is answered within the time limit.", _TABLE)
@@ -44,7 +44,7 @@ def broken(
 
 def malformed(what: str, cause: str, line: str) -> Finding:
     sentence = f"The {what} is malformed: {cause}"
-    return broken(SIP_SYNTAX.by("RFC 3261"), sentence, expected="well-formed SIP", received=cause, mark=line)
+    return broken(SIP_SYNTAX, sentence, expected="well-formed SIP", received=cause, mark=line)
 
 
 def judge_response(method: str, sent: Mapping[str, str], response: Response) -> list[Finding]:

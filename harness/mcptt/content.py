@@ -100,7 +100,9 @@ def children(parent: Element, *tags: str) -> list[Element]:
 
 
 def text_of(element: Element) -> str:
-    return (element.text or "").strip()
+    """An element within the text is shown as its tag, so that mixed content equals no expected value."""
+    nested = (f"<{etree.QName(child).localname}>{child.tail or ''}" for child in element.iterchildren("*"))
+    return "".join([element.text or "", *nested]).strip()
 
 
 def uri_of(element: Element, attribute: str) -> str:

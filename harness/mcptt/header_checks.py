@@ -30,6 +30,35 @@ def request_uri(seen: Received) -> Outcome:
     return Outcome(same_uri(uri, seen.psi), "Request-URI", uri, seen.psi, mark=f"{seen.request.method} {uri}")
 
 
+@check("via-branch")
+def via_branch(seen: Received) -> Outcome:
+    """The top Via has a branch that begins with the magic cookie."""
+    via, cookie = seen.request.via, "z9hG4bK"
+    ok = via.branch.startswith(cookie.lower())
+    return Outcome(ok, "The Via branch", via.params.get("branch"), f"one that begins with {cookie}", "Via:")
+
+
+@check("from-tag")
+def from_tag(seen: Received) -> Outcome:
+    """From has a tag."""
+    tag = seen.request.from_.tag
+    return Outcome(bool(tag), "The From tag", tag, "a tag", mark="From:")
+
+
+@check("no-to-tag")
+def no_to_tag(seen: Received) -> Outcome:
+    """A PUBLISH or a MESSAGE belongs to no dialog, so To has no tag."""
+    return Outcome(is_initial(seen), "The To tag", seen.request.to.tag, "none outside a dialog", mark="To:")
+
+
+@check("max-forwards")
+def max_forwards(seen: Received) -> Outcome:
+    """Max-Forwards lets the request pass a proxy."""
+    return _header(
+        seen, "Max-Forwards", bool((seen.request.header("Max-Forwards") or "").strip("0")), "above 0"
+    )
+
+
 @check("preferred-service")
 def preferred_service(seen: Received) -> Outcome:
     """P-Preferred-Service holds the MCPTT ICSI."""
@@ -41,6 +70,14 @@ def preferred_service(seen: Received) -> Outcome:
 def event(seen: Received, package: str) -> Outcome:
     """Event names the package."""
     return _header(seen, "Event", event_of(seen.request) == package, package)
+
+
+@check("event-case")
+def event_case(seen: Received, package: str) -> Outcome | None:
+    """Event spells the package in lower case."""
+    if event_of(seen.request) != package:
+        return None
+    return _header(seen, "Event", split_params(seen.request.header("Event") or "")[0] == package, package)
 
 
 @check("accept")

@@ -34,6 +34,10 @@ def _request(method: str, summary: str, clause: str, target: str) -> Table:
             body.signature().by("TS 24.379 6.6.3"),
             body.decryption().by("TS 24.379 6.6.2"),
             body.xml_syntax().by("XML 1.0"),
+            header.via_branch().by("RFC 3261 8.1.1.7"),
+            header.from_tag().by("RFC 3261 8.1.1.3"),
+            header.no_to_tag().by("RFC 3261 8.1.1.2"),
+            header.max_forwards().warn_by("RFC 3261 8.1.1.6"),
             header.request_uri().by(clause),
             header.preferred_service().by(clause),
             body.mcptt_info().by(clause),
@@ -51,7 +55,7 @@ def _subscribe(topic: Topic, dialog: DialogKey | None, ending: bool) -> Table:
     verb = (
         "that ends the subscription to" if ending else "that renews the subscription to" if dialog else "to"
     )
-    table = _request("SUBSCRIBE", f"{verb} {topic}", clause, topic.user)
+    table = _request("SUBSCRIBE", f"{verb} {topic}", clause, topic.user).without("no-to-tag")
     return replace(table, topic=topic, dialog=dialog, ending=ending).derive(
         header.request_uri().when(is_initial).by(clause),
         header.preferred_service().when(is_initial).by(clause),
@@ -60,6 +64,7 @@ def _subscribe(topic: Topic, dialog: DialogKey | None, ending: bool) -> Table:
         header.dialog_cseq().by("RFC 3261 12.2.1.1"),
         header.contact().when(is_initial).by("RFC 3261 8.1.1.8"),
         header.event(package).by(f"{clause}; RFC 6665 3.1.2"),
+        header.event_case(package).warn_by("RFC 6665 8.2.1"),
         header.accept(accepted.content_type).by(clause),
         header.expires(0 if ending else FOREVER).by(clause),
     )
@@ -92,8 +97,11 @@ def affiliation_unsubscribe(user: str, dialog: DialogKey) -> Table:
 
 def settings_subscribe(user: str, dialog: DialogKey | None = None, *, ending: bool = False) -> Table:
     """TS 36.579-2 tables 5.5.3.3-1, -1A and -7."""
+    # In a dialog only the tables ask for the body; TS 24.379 does not.
+    table = f"TS 36.579-2 table 5.5.3.3-{'7' if ending else '1A' if dialog else '1'}"
     return _subscribe(Topic("poc-settings", user), dialog, ending).derive(
-        body.mcptt_info().by("TS 24.379 7.2.4; TS 36.579-2 table 5.5.3.3-1"),
+        body.mcptt_info().by(table if dialog else "TS 24.379 7.2.4"),
+        body.mcptt_request_uri(user).by("TS 36.579-2 table 5.5.3.3-2"),
         body.absent_elements().by("TS 36.579-2 table 5.5.3.3-2"),
         body.no_filter().by("TS 36.579-2 table 5.5.3.3-1"),
     )
@@ -108,23 +116,26 @@ def alias_subscribe(user: str) -> Table:
 
 def alias_unsubscribe(user: str, dialog: DialogKey) -> Table:
     return _subscribe(Topic("alias", user), dialog, ending=True).derive(
-        body.mcptt_info().by("TS 36.579-2 table 5.8.3.3-4")
+        body.mcptt_info().by("TS 36.579-2 table 5.8.3.3-4"),
+        body.mcptt_request_uri(user).by("TS 36.579-2 table 5.8.3.3-4"),
     )
 
 
 def _publish(kind: Kind, user: str, summary: str, *, own: bool) -> Table:
     """TS 36.579-1 table 5.5.2.11-1 with condition PRESENCE-EVENT."""
     clause = f"TS 24.379 {_PUBLISH_CLAUSES[kind]}"
+    p_id_item = f"{clause}, item {'6e' if kind == 'alias' else '6d'}"
     return replace(_request("PUBLISH", summary, clause, user), topic=Topic(kind, user)).derive(
         header.event("presence").by(f"{clause}; RFC 3903 section 4"),
+        header.event_case("presence").warn_by("RFC 6665 8.2.1"),
         header.entity_tag().by("RFC 3903 4.1"),
         header.expires(FOREVER).by(f"{clause}, item 4"),
         pidf.pidf().by(f"{clause}, item 6"),
         pidf.entity(user).by(f"{clause}, item 6"),
         pidf.client_tuple(own).by(f"{clause}, item 6b"),
         pidf.no_server_attributes(kind).by(f"{clause}, item 6c"),
-        pidf.p_id(kind).by(f"{clause}, item 6"),
-        pidf.p_id_unique(kind).by(f"{clause}, item 6"),
+        pidf.p_id(kind).by(p_id_item),
+        pidf.p_id_unique(kind).by(p_id_item),
         header.accept(PIDF.content_type).warn_by("TS 36.579-1 table 5.5.2.11-1"),
     )
 

@@ -9,7 +9,7 @@ from harness.settings.bundle import Settings
 from harness.settings.errors import SettingsError, suggest
 from harness.settings.provisioning import Provisioning
 from harness.virtual.client.app import ReferenceApp
-from harness.virtual.client.faults import FAULTS
+from harness.virtual.client.faults import fault_problems
 from harness.virtual.client.habits import HABITS
 from harness.virtual.modem import ModemEmulator
 from harness.virtual.phone import Phone
@@ -72,11 +72,7 @@ class VirtualBench:
 
 def _check_names(settings: Settings, faults: Sequence[str]) -> None:
     device, where = settings.device, settings.files["device"].where
-    problems = [
-        f"--fault: there is no fault '{name}'. {suggest(name, FAULTS)}"
-        for name in faults
-        if name not in FAULTS
-    ]
+    problems = [f"--fault: {problem}" for problem in fault_problems(faults, device)]
     if device.virtual:
         problems += [
             f"{where('virtual', 'habits', index)}: there is no habit '{name}'. {suggest(name, HABITS)}"

@@ -12,7 +12,7 @@ from harness.settings.device import Sip, Usim
 from harness.settings.pixit import Pixit
 from harness.settings.provisioning import Provisioning
 from harness.virtual.client.account import Account
-from harness.virtual.client.faults import fault_hooks
+from harness.virtual.client.faults import CONSOLE_FAULTS, FAULTS, fault_hooks
 from harness.virtual.client.habits import habit_hooks
 from harness.virtual.client.handset import Handset
 from harness.virtual.client.process import Process
@@ -113,7 +113,8 @@ def main() -> None:
     parser = _parser()
     options = parser.parse_args()
     try:
-        process = Process(_handset(options), habit_hooks(options.habit) + fault_hooks(options.fault), _say)
+        hooks = habit_hooks(options.habit) + fault_hooks(options.fault, FAULTS | CONSOLE_FAULTS)
+        process = Process(_handset(options), hooks, _say)
     except ValueError as error:
         parser.error(str(error))
     try:

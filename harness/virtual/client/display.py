@@ -24,6 +24,8 @@ class Display:
 
     def __init__(self, seams: Seams, changed: Callable[[str], None] = lambda line: None) -> None:
         self.form: Form | None = None
+        #: The areas of the screen that are no longer redrawn.
+        self.frozen: set[str] = set()
         self._seams = seams
         self._changed = changed
         self._lock = threading.Lock()
@@ -31,6 +33,8 @@ class Display:
 
     def show(self, line: str | None, area: str, *subject: str) -> None:
         """Replace the line about a subject in an area of the screen. None removes it."""
+        if area in self.frozen:
+            return
         for edit in self._seams.at("screen"):
             line = line and edit(line)
         with self._lock:

@@ -7,8 +7,12 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from harness.security.xml import Element
     from harness.virtual.client.message import Outgoing, Part
     from harness.virtual.client.seams import Edit, Reaction, Values
+    from harness.virtual.client.session import Session
+
+Replacement = str | Callable[[re.Match[str]], str]
 
 
 def set_header(name: str, value: str) -> Edit:
@@ -27,6 +31,12 @@ def rewrite_header(name: str, pattern: str, replacement: str) -> Edit:
     return edit
 
 
+def rewrite_request_uri(pattern: str, replacement: str) -> Edit:
+    return lambda message: _assign(
+        message.sip, {"uri": re.sub(pattern, replacement, vars(message.sip)["uri"])}
+    )
+
+
 def set_message(**attributes: object) -> Edit:
     """Set fields of `Outgoing`, such as `withheld`."""
     return lambda message: _assign(message, attributes)
@@ -39,6 +49,10 @@ def set_parts(**attributes: object) -> Edit:
 
 def each_part(change: Callable[[Part], object]) -> Edit:
     return lambda message: [change(part) for part in message.parts]
+
+
+def set_part(content_type: str, /, **attributes: object) -> Edit:
+    return each_part(lambda part: _assign(part, attributes) if part.type == content_type else None)
 
 
 def _assign(target: object, attributes: Values) -> None:
@@ -56,6 +70,57 @@ def drop_part(content_type: str) -> Edit:
         message.parts = [part for part in message.parts if part.type != content_type]
 
     return edit
+
+
+def each_element(name: str, change: Callable[[Element], object]) -> Edit:
+    """Change the elements with this local name, while they are still in the clear."""
+    return lambda message: [change(element) for element in message.elements(name)]
+
+
+def rewrite_text(name: str, pattern: str, replacement: Replacement) -> Edit:
+    return each_element(
+        name, lambda one: _assign(one, {"text": re.sub(pattern, replacement, one.text or "")})
+    )
+
+
+def name_own_user(message: Outgoing) -> None:
+    """In mcptt-request-uri."""
+    rewrite_text("mcpttURI", ".+", message.account.mcptt_id)(message)
+
+
+def rewrite_attribute(name: str, attribute: str, pattern: str, replacement: Replacement) -> Edit:
+    return each_element(
+        name, lambda one: one.set(attribute, re.sub(pattern, replacement, one.get(attribute, "")))
+    )
+
+
+def set_attribute(name: str, attribute: str, value: str) -> Edit:
+    return each_element(name, lambda element: element.set(attribute, value))
+
+
+def detach(element: Element) -> None:
+    if (parent := element.getparent()) is not None:
+        parent.remove(element)
+
+
+def drop_element(name: str) -> Edit:
+    return each_element(name, detach)
+
+
+def add_element(parent: str, path: str, text: str | None = None, /, **attributes: str) -> Edit:
+    """Append nested elements in the parent's namespace. The innermost gets the text and the attributes."""
+
+    def add(element: Element) -> None:
+        for name in path.split("/"):
+            element.append(element := element.makeelement(re.sub(r"[^}]+$", name, str(element.tag))))
+        element.text = text
+        element.attrib.update(attributes)
+
+    return each_element(parent, add)
+
+
+def move_element(name: str, parent: str) -> Edit:
+    return lambda message: each_element(parent, lambda one: one.extend(message.elements(name)))(message)
 
 
 def rewrite_xml(pattern: str, replacement: str) -> Edit:
@@ -84,6 +149,15 @@ def rewrite_head(change: Callable[[str], str]) -> Callable[[bytes], bytes]:
     return edit
 
 
+def rewrite_bytes(pattern: bytes, replacement: bytes) -> Callable[[bytes], bytes]:
+    """For `on_bytes`: substitute the first match."""
+    return lambda data: re.sub(pattern, replacement, data, count=1)
+
+
 def act_for_own_user(action: str) -> Reaction:
     """For `on_event`: do unasked what a user's action does, with the event's values."""
     return lambda session, values: session.react(action, **{**values, "user": session.account.mcptt_id})
+
+
+async def do_nothing(session: Session, values: Values) -> None:
+    """For `on_event`."""

@@ -1,4 +1,4 @@
-"""Habits: the legal quirks of real clients. A device file names them, and none may cost a pass."""
+"""Habits: the quirks of real clients. A device file names them. One may draw a warning, but never a fail."""
 
 from __future__ import annotations
 
@@ -8,14 +8,18 @@ from typing import TYPE_CHECKING
 
 from harness.virtual.client import names
 from harness.virtual.client.edits import (
+    add_element,
+    detach,
     drop_header,
     drop_part,
     each_part,
+    name_own_user,
     rewrite_head,
     rewrite_header,
     rewrite_xml,
     set_header,
     set_message,
+    set_part,
     set_parts,
     set_status,
 )
@@ -26,6 +30,7 @@ from harness.virtual.client.seams import (
     on_bytes,
     on_event,
     on_packets,
+    on_position,
     on_request,
     on_response,
     with_traits,
@@ -37,6 +42,8 @@ if TYPE_CHECKING:
 
 #: Each habit's name, with its description.
 HABITS: dict[str, str] = {}
+#: The checks that a habit draws a warning from.
+WARNINGS: dict[str, list[str]] = {}
 _HOOKS: dict[str, tuple[Hook, ...]] = {}
 
 _USER_REQUESTS = "*subscribe_* affiliate deaffiliate *_affiliation change_selected_group *activate_alias"
@@ -68,8 +75,8 @@ def habit_hooks(chosen: Iterable[str]) -> tuple[Hook, ...]:
     return tuple(hook for name in _HOOKS for hook in wanted.get(name, ()))
 
 
-def _habit(name: str, description: str, *hooks: Hook) -> None:
-    HABITS[name], _HOOKS[name] = description, hooks
+def _habit(name: str, description: str, *hooks: Hook, warns: str = "") -> None:
+    HABITS[name], _HOOKS[name], WARNINGS[name] = description, hooks, warns.split()
 
 
 def _head(pattern: str, replacement: str) -> Hook:
@@ -96,6 +103,27 @@ async def _background(session: Session, values: Values) -> None:
     for publication in session.publications.values():
         await publication.refresh()
     await session.subscriptions.refresh()
+
+
+async def _report_at_once(session: Session, values: Values) -> None:
+    from asyncio import gather
+
+    affiliation, selection = session.affiliation, values["selection"]
+    await gather(
+        affiliation.change(session.account.mcptt_id, selection.group, join=True, cause="selected"),
+        affiliation.report_selection(selection, success=True),
+    )
+
+
+def _newest_group_only(message: Outgoing) -> None:
+    for entry in message.elements("affiliation")[:-1]:
+        detach(entry)
+
+
+def _keep_alias(message: Outgoing) -> None:
+    for status in message.elements("status"):
+        alias = {"functionalAliasID": message.account.profile.aliases[0].uri}
+        status.append(status.makeelement(f"{{{names.NS['mcpttPIFA10']}}}functionalAlias", alias))
 
 
 def _expires_in_contact(message: Outgoing) -> None:
@@ -150,7 +178,8 @@ _habit("refresh-storm", "Reads a granted 4294967295 as -1, and refreshes each PU
 _habit("refresh-storm-with-body", "The same storm, with the body repeated in each refresh",
        on_event("after", "published", _storm), with_traits(refreshes_with_body=True))
 _habit("final-notify-481", "Answers 481 to the NOTIFY that ends a subscription",
-       on_response("answer-final-notify-*", set_status(481, "Call/Transaction Does Not Exist")))
+       on_response("answer-final-notify-*", set_status(481, "Call/Transaction Does Not Exist")),
+       warns="unlisted-notify")
 _habit("expires-in-contact", "REGISTER has no Expires header, only the Contact's parameter",
        on_request("REGISTER", _expires_in_contact))
 _habit("tight-digest", "No spaces between the digest parameters",
@@ -181,12 +210,40 @@ _habit("p-id-first", "p-id-fa stands before the tuple", on_request("PUBLISH", _p
 _habit("publish-in-one-call", "Later PUBLISH requests reuse the Call-ID and From tag, and have no Route",
        with_traits(publishes_in_one_call=True),
        on_request("PUBLISH", lambda m: "SIP-If-Match" in m.sip.headers and drop_header("Route")(m)))
-_habit("no-accept-on-publish", "PUBLISH has no Accept", on_request("PUBLISH", drop_header("Accept")))
-_habit("no-filter", "SUBSCRIBE has no simple-filter", on_request("SUBSCRIBE", drop_part(names.FILTER)))
+_habit("no-accept-on-publish", "PUBLISH has no Accept", on_request("PUBLISH", drop_header("Accept")),
+       warns="accept")
+_habit("no-filter", "SUBSCRIBE has no simple-filter", on_request("SUBSCRIBE", drop_part(names.FILTER)),
+       warns="filter")
 _habit("sip-uri-client-id", "The client ID is a SIP URI, not a urn:uuid",
        with_traits(client_id_is_sip_uri=True))
 _habit("two-accept-contact-lines", "Accept-Contact comes as two lines",
        on_request("MESSAGE", _two_accept_contacts))
+_habit("no-accept-contact-on-command", "An affiliation command has no Accept-Contact",
+       on_request("request-affiliation", drop_header("Accept-Contact")), warns="accept-contact")
+_habit("command-without-namespace", "An affiliation command declares no namespace",
+       on_request("request-affiliation", rewrite_xml(f' xmlns="{names.NS["command"]}"', "")),
+       warns="command-namespace")
+_habit("bare-unsubscribe", "Ends the subscription to another user's affiliations without a body",
+       on_request("unsubscribe-other", drop_part(names.INFO)), warns="mcptt-info")
+_habit("unsubscribe-as-own-user", "Ends that subscription with its own user in the mcptt-info",
+       on_request("unsubscribe-other", name_own_user), warns="mcptt-request-uri")
+_habit("newest-group-only", "On joining a group, lists only that one",
+       on_request("affiliate-own", _newest_group_only), warns="pidf-rest")
+_habit("empty-status", "On leaving the last group, keeps an empty status element",
+       on_request("deaffiliate-own", lambda m: m.elements("status") or add_element("tuple", "status")(m)),
+       warns="pidf-no-status")
+_habit("lists-deactivated-alias", "Names the alias in the PUBLISH that deactivates it",
+       on_request("deactivate-alias*", _keep_alias), warns="pidf-omits")
+_habit("clear-pidf", "With confidentiality on, leaves the URIs of the PIDF in the clear",
+       on_request("PUBLISH", set_part(names.PIDF, may_encrypt=False)), warns="encrypted-others")
+_habit("capital-event", "PUBLISH has Event: Presence",
+       on_request("PUBLISH", rewrite_header("Event", "^presence", "Presence")), warns="event-case")
+_habit("no-hops-left", "MESSAGE has Max-Forwards 0",
+       on_request("MESSAGE", set_header("Max-Forwards", "0")), warns="max-forwards")
+_habit("result-without-waiting", "Reports a group selection as soon as its PUBLISH has left",
+       on_event("instead", "selection-request", _report_at_once), warns="awaits-notify")
+_habit("fix-to-the-east", "Its position is some 40 m east of the simulated one",
+       on_position(lambda fix: fix and (fix[0], fix[1] + 0.00046)), warns="alias-area")
 _habit("no-to-tag", "Responses add no To tag", on_response("*", _no_new_to_tag))
 _habit("answers-everything", "Answers 200 to requests that it does not implement",
        on_response("answer-unknown", set_status(200, "OK")))

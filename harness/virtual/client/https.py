@@ -21,6 +21,8 @@ class HttpRequest:
     fields: dict[str, str] = field(default_factory=dict)
     body: bytes = b""
     proxy: str = ""
+    #: Real seconds to dawdle before sending it.
+    delay: float = 0
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class Https:
 
     async def fetch(self, request: HttpRequest, *, expect: tuple[int, ...] = (200,)) -> HttpResponse:
         self._seams.edit("http", request, request.intent)
+        await asyncio.sleep(request.delay)
         try:
             async with asyncio.timeout(self._network.patience):
                 response = await self._exchange(request)

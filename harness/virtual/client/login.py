@@ -57,6 +57,7 @@ class Login:
         await self._register_token()
         await self._configure(initial)
         await self._publish_settings()
+        await session.react("authorised")
         await self._join_groups(initial, self._keys)
 
     def _csk(self) -> list[Part]:

@@ -24,6 +24,7 @@ class Part:
     headers: dict[str, str] = field(default_factory=dict)
     encoding: str = "UTF-8"
     declaration: bool = True
+    may_encrypt: bool = True
     #: Applied to the serialised text: after encryption, before signing.
     rewrites: list[Callable[[str], str]] = field(default_factory=list)
 
@@ -82,7 +83,6 @@ class Outgoing:
     withheld: bool = False
     #: Keeps a response back until a request with this intent has gone.
     held_for: str = ""
-    may_encrypt: bool = True
     may_sign: bool = True
     always_multipart: bool = False
     quote_boundary: bool = True

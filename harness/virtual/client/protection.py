@@ -26,7 +26,7 @@ class Protection:
     def apply(self, message: Outgoing) -> None:
         """Encrypt, serialise, sign."""
         for part in message.parts:
-            if self.csk and self.confidentiality and message.may_encrypt and part.xml is not None:
+            if self.csk and self.confidentiality and part.may_encrypt and part.xml is not None:
                 clear = [Body(part.type, serialise(part.xml))]
                 part.xml = bodies.parse(
                     self.csk.protect(clear, confidentiality=True, integrity=False)[0].data

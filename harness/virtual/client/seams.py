@@ -16,7 +16,8 @@ Responses  answer-notify-TOPIC, answer-final-notify-TOPIC, answer-affiliation-co
 TOPIC      own, other, alias, settings, reg, configuration, group, group-key
 HTTP       authorize, credentials, token, discovery, jwks, kms-init, kms-keyprov, document
 Events     each action of the MMI vocabulary but log_in, with its placeholders as values
-           logged-in, published (publication), affiliation-command (group), selection-request (selection)
+           authorised (midway through the full log-in), logged-in, published (publication)
+           affiliation-command (group), selection-request (selection)
            first-fix, alias-criterion-met (alias, activate)
 """
 

@@ -85,7 +85,7 @@ class Session:
         self.enqueue(partial(self.react, event, **values))
 
     async def react(self, event: str, **values: object) -> None:
-        if not (self._logged_in or event == "log_out"):
+        if not (self._logged_in or event in ("log_out", "authorised")):
             raise ClientError("you are not logged in")
         for name in values.keys() & {"user", "group", "alias"}:
             if not _URI.fullmatch(str(values[name])):

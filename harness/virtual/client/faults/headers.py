@@ -1,0 +1,91 @@
+"""Faults in a request's start line, headers and dialog: name, what it does, check, reason, change."""
+
+from harness.virtual.client import names
+from harness.virtual.client.edits import drop_header, rewrite_header, rewrite_request_uri, set_header
+from harness.virtual.client.faults import places as at
+
+# fmt: off
+FAULTS = (
+    at.SETTINGS.fault("settings-to-other-server", "Sends the SUBSCRIBE to another host than the PSI's",
+        "request-uri", "Request-URI is", rewrite_request_uri("$", ".invalid")),
+    at.ACTIVATION.fault("alias-request-uri-with-port", "Adds the default port to the PSI: another URI",
+        "request-uri", ":5060, expected", rewrite_request_uri("$", ":5060")),
+    at.SELECTION.fault("selection-request-uri-sips", "Sends the MESSAGE to the sips: form of the PSI",
+        "request-uri", "Request-URI is sips:", rewrite_request_uri("^sip:", "sips:")),
+
+    at.OWN_SUBSCRIBE.fault("subscribe-without-service", "SUBSCRIBE has no P-Preferred-Service",
+        "preferred-service", "P-Preferred-Service is missing", drop_header("P-Preferred-Service")),
+    at.OWN_JOIN.fault("affiliation-mcvideo-service", "Affiliates with the ICSI of MCVideo",
+        "preferred-service", "icsi.mcvideo", rewrite_header("P-Preferred-Service", "mcptt", "mcvideo")),
+    at.RESULT.fault("result-service-with-suffix", "The result's ICSI only begins with that of MCPTT",
+        "preferred-service", "icsi.mcptt.sds", rewrite_header("P-Preferred-Service", "$", ".sds")),
+
+    at.SETTINGS.fault("settings-event-presence", "Subscribes to the settings with Event presence",
+        "event", "Event is presence, expected poc-settings", set_header("Event", "presence")),
+    at.ALIAS_SUBSCRIBE.fault("alias-events-header", "Spells the header Events, as TS 24.379 9A.2.1.3 does",
+        "event", "Event is missing", drop_header("Event"), set_header("Events", "presence")),
+    at.OTHER_JOIN.fault("affiliation-event-winfo", "Publishes with Event presence.winfo",
+        "event", "Event is presence.winfo", set_header("Event", "presence.winfo")),
+
+    at.TARGET_SUBSCRIBE.fault("subscribe-without-accept", "SUBSCRIBE has no Accept",
+        "accept", "Accept is missing", drop_header("Accept")),
+    at.SETTINGS_RENEWAL.fault("renewal-accepts-pidf", "Renews the settings subscription, accepting only PIDF",
+        "accept", f"expected {names.SETTINGS}", set_header("Accept", names.PIDF)),
+    at.OTHER_UNSUBSCRIBE.fault("unsubscribe-refuses-pidf", "Lists PIDF in Accept with q=0",
+        "accept", "q=0, expected", rewrite_header("Accept", "$", ";q=0")),
+
+    at.OWN_SUBSCRIBE.fault("subscribe-expires-one-short", "Subscribes with Expires 4294967294",
+        "expires", "Expires is 4294967294, expected 4294967295", set_header("Expires", "4294967294")),
+    at.OTHER_SUBSCRIBE.fault("subscribe-only-fetches", "Fetches the target's status once, with Expires 0",
+        "expires", "Expires is 0, expected 4294967295", set_header("Expires", "0")),
+    at.SETTINGS_RENEWAL.fault("renewal-without-expires", "The re-SUBSCRIBE has no Expires",
+        "expires", "Expires is missing", drop_header("Expires")),
+    at.SETTINGS_END.fault("unsubscribe-expires-one", "De-subscribes with Expires 1",
+        "expires", "Expires is 1, expected 0", set_header("Expires", "1")),
+    at.ACCEPTED_JOIN.fault("affiliation-expires-signed", "Affiliates with the largest signed 32-bit Expires",
+        "expires", "Expires is 2147483647", set_header("Expires", "2147483647")),
+    at.OTHER_LEAVE.fault("deaffiliation-never-expires", "Drops the last group with Expires 4294967295",
+        "expires", "Expires is 4294967295, expected 0", set_header("Expires", "4294967295")),
+    at.DEACTIVATION.fault("alias-deactivation-expires", "Deactivates the alias with Expires 3600",
+        "expires", "Expires is 3600, expected 0", set_header("Expires", "3600")),
+    at.AREA_EXIT.fault("area-exit-never-expires", "On leaving the area, publishes with Expires 4294967295",
+        "expires", "Expires is 4294967295, expected 0", set_header("Expires", "4294967295")),
+    at.OWN_LEAVE.fault("deaffiliation-expires-all", "Leaves one group with Expires 0, while listing another",
+        "expires-fits-list", "since a group is listed", set_header("Expires", "0")),
+
+    at.SELECTION.fault("selection-without-accept-contact", "The MESSAGE has no Accept-Contact",
+        "accept-contact", "Accept-Contact is missing", drop_header("Accept-Contact")),
+    at.SELECTION.fault("selection-not-explicit", "Accept-Contact has require, but not explicit",
+        "accept-contact", "require, expected", rewrite_header("Accept-Contact", ";explicit", "")),
+    at.RESULT.fault("result-not-required", "Accept-Contact has explicit, but not require",
+        "accept-contact", "explicit, expected", rewrite_header("Accept-Contact", ";require", "")),
+    at.RESULT.fault("result-for-mcvideo-contact", "Accept-Contact has the ICSI of MCVideo",
+        "accept-contact", "icsi.mcvideo", rewrite_header("Accept-Contact", r"icsi\.mcptt", "icsi.mcvideo")),
+
+    at.SETTINGS.fault("subscribe-without-contact", "The SUBSCRIBE that starts a dialog has no Contact",
+        "contact", "Contact is missing", drop_header("Contact")),
+    at.SELECTION.fault("message-without-from-tag", "From has no tag",
+        "from-tag", "The From tag is missing", rewrite_header("From", ";tag=.*", "")),
+    at.ACTIVATION.fault("publish-with-to-tag", "A PUBLISH outside any dialog has a To tag",
+        "no-to-tag", "The To tag is stray", rewrite_header("To", "$", ";tag=stray")),
+    at.SELECTION.fault("branch-without-cookie", "The Via branch lacks z9hG4bK",
+        "via-branch", "begins with z9hG4bK", rewrite_header("Via", "z9hG4bK", "")),
+    at.ALIAS_SUBSCRIBE.fault("via-without-branch", "Via has no branch",
+        "via-branch", "The Via branch is missing", rewrite_header("Via", ";branch=[^;]*", "")),
+    at.ACTIVATION.fault("publish-unknown-entity-tag", "Insists on an entity tag that it was never given",
+        "entity-tag", "SIP-If-Match is made-up", set_header("SIP-If-Match", "made-up")),
+
+    at.SETTINGS_RENEWAL.fault("renewal-outside-dialog", "Renews the subscription with an initial SUBSCRIBE",
+        "dialog", "a new one", rewrite_header("To", ";tag=.*", ""), rewrite_header("Call-ID", "^", "new-")),
+    at.OTHER_UNSUBSCRIBE.fault("unsubscribe-other-call-id", "De-subscribes with another Call-ID",
+        "dialog", "Call-ID other-", rewrite_header("Call-ID", "^", "other-")),
+    at.ALIAS_UNSUBSCRIBE.fault("unsubscribe-other-to-tag", "De-subscribes with another To tag",
+        "dialog", "To tag other", rewrite_header("To", ";tag=", ";tag=other")),
+    at.SETTINGS_END.fault("unsubscribe-other-from-tag", "De-subscribes with a new From tag",
+        "dialog", "From tag other", rewrite_header("From", ";tag=", ";tag=other")),
+    at.SETTINGS_RENEWAL.fault("renewal-to-psi", "Sends the in-dialog SUBSCRIBE to the PSI",
+        "dialog-target", "expected the SS's Contact", lambda m: rewrite_request_uri(".+", m.account.psi)(m)),
+    at.ALIAS_UNSUBSCRIBE.fault("unsubscribe-same-cseq", "Does not raise the CSeq in the dialog",
+        "dialog-cseq", "expected more than", rewrite_header("CSeq", r"^\d+", "1")),
+)
+# fmt: on

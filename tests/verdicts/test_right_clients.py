@@ -1,0 +1,132 @@
+"""Every right client passes, and draws just the warnings that its habits declare."""
+
+import re
+
+import pytest
+
+from harness.engine.journal import payload
+from harness.settings.device import Security
+from harness.virtual.client.habits import HABITS, WARNINGS
+from tests.support.runs import PLAIN, merged, run_cases
+from tests.support.verdicts import without_cell
+
+MIXES = {
+    "tcp": "refresh-storm final-notify-481 expires-in-contact reversed-parts no-content-id unquoted-boundary "
+    "no-xml-declaration xml-white-space publish-in-one-call no-accept-on-publish no-filter sip-uri-client-id "
+    "no-to-tag answers-everything content-length-first token-in-register no-accept-contact-on-command "
+    "command-without-namespace bare-unsubscribe newest-group-only empty-status result-without-waiting",
+    "udp": "large-datagrams duplicated-datagrams refresh-storm-with-body xml-latin-1 compact-headers "
+    "xml-default-namespaces background-requests publish-before-200 capital-event no-hops-left "
+    "lists-deactivated-alias unsubscribe-as-own-user",
+    "tls": "invalid-contact tight-digest xml-prefixes xml-utf-16 p-id-first lone-part-in-multipart "
+    "two-accept-contact-lines notify-only-from-psi waits-for-p-id unprefixed-command-only folded-headers "
+    "odd-case-headers clear-pidf",
+}
+# Those that are slow, or need settings of their own.
+ALONE = {
+    "lost-datagrams": "6.1.4.2",
+    "bytewise-tcp": "6.1.4.1",
+    "xml-utf-8-bom": "5.8",
+    "fix-to-the-east": "5.9",
+}
+OTHER_FORMS = {
+    "uid": "base64",
+    "mikey_signature": "without-header",
+    "mikey_identities": "hashed",
+    "encrypted_uri_host": "mc1-encryption.3gppnetwork.org",
+    "canonical_form": "exclusive",
+    "kms_user_id": "hex",
+    "kms_route": "direct",
+    "group_key_signer": "xcap-root",
+    "tls_ciphers": "ECDHE+AESGCM",
+}
+
+
+def passes(folder, *cases, habits=(), device=PLAIN, time_scale=0.01):
+    station = without_cell(*(cases or ["5.9"]), time_scale=time_scale)
+    device = merged(device, {"virtual": {"habits": list(habits)}})
+    outcome = run_cases(folder, *cases, station=station, device=device)
+    assert [(case["verdict"], case["reason"]) for case in outcome.result["cases"]] == [("pass", "")] * (
+        len(cases) or 6
+    )
+    warned = {finding["check"] for finding in outcome.findings("warning")}
+    assert warned == {check for habit in habits for check in WARNINGS[habit]}
+    return outcome
+
+
+def on_the_wire(outcome, direction):
+    return b"".join(payload(record) for record in outcome.records("sip") if record["direction"] == direction)
+
+
+def test_every_habit_is_tried():
+    assert {*" ".join(MIXES.values()).split(), *ALONE, "subscribes-at-start"} == set(HABITS)
+
+
+@pytest.mark.parametrize("transport", MIXES)
+def test_a_mix_of_habits_passes_the_six_cases(tmp_path, transport):
+    device = ({} if transport == "tls" else PLAIN) | {"virtual": {"transport": transport}}
+    outcome = passes(tmp_path, habits=MIXES[transport].split(), device=device)
+    assert {record["transport"] for record in outcome.records("sip")} == {transport}
+
+
+@pytest.mark.parametrize(("habit", "case"), ALONE.items())
+def test_a_habit_passes(tmp_path, habit, case):
+    # The position is taken when the PUBLISH comes, so a slower route leaves room for load.
+    passes(tmp_path, case, habits=[habit], time_scale=0.25 if habit == "fix-to-the-east" else 0.01)
+
+
+def test_a_smaller_granted_expires_calms_the_refresh_storm(tmp_path):
+    device = merged(PLAIN, {"sip": {"granted_expires": 86400}})
+    outcome = passes(tmp_path, "5.8", habits=["refresh-storm"], device=device)
+    assert set(re.findall(rb"\nExpires: (\d+)\r\nContact", on_the_wire(outcome, "tx"))) == {b"86400", b"0"}
+    assert on_the_wire(outcome, "rx").count(b"PUBLISH sip:") == 4  # two at log-in and -out, two of the case
+
+
+def test_refreshes_of_a_short_grant_are_never_taken_for_a_step(tmp_path):
+    outcome = passes(tmp_path, "5.8", "6.1.4.2", device=merged(PLAIN, {"sip": {"granted_expires": 6}}))
+    assert on_the_wire(outcome, "rx").count(b"PUBLISH sip:") > 8
+
+
+@pytest.mark.parametrize("declared", [True, False])
+def test_a_client_that_subscribes_by_itself_passes_and_the_setting_is_a_deviation(tmp_path, declared):
+    device = {**PLAIN, "subscribes_by_itself": declared}
+    outcome = passes(tmp_path, "5.3", "6.1.4.2", habits=["subscribes-at-start"], device=device)
+    assert any("by itself" in text for text in outcome.result["deviations"]) == declared
+
+
+def test_tel_identities_and_a_psi_without_a_user_part_pass_protected(tmp_path):
+    names = "ID_User_A ID_User_B ID_User_C Group_A_ID Group_B_ID Group_D_ID"
+    pixit = {f"px_MCPTT_{name}": f"tel:+1555010{n}" for n, name in enumerate(names.split())}
+    pixit["px_MCPTT_PublicServiceId"] = "sip:participating.mcptt.example"
+    outcome = passes(tmp_path, "5.3", "6.1.4.1", "6.1.4.2", device={"pixit": pixit})
+    assert b"PUBLISH sip:participating.mcptt.example " in on_the_wire(outcome, "rx")
+    assert "tel:+15550105" in str(outcome.records("decrypted"))
+
+
+@pytest.mark.parametrize(
+    "device",
+    [
+        {"usim": {"algorithm": "milenage", "opc": "cd63cb71954a9f4e48a5994e37a02baf"}},
+        {"sip": {"auth": "digest", "username": "ue-a", "password": "open-sesame"}},
+        {"virtual": {"authorisation": "register"}},
+        {"protection": {"integrity": False}},
+        {"protection": {"confidentiality": False}},
+        {"security": OTHER_FORMS},
+        {"security": {"uid": "hex", "kms_wrapping": False}},
+    ],
+    ids=["milenage", "digest", "by-register", "unsigned", "unencrypted", "other-forms", "unwrapped"],
+)
+def test_each_way_into_the_service_passes(tmp_path, device):
+    passes(tmp_path, "6.1.4.2", device=device)
+
+
+def test_every_security_form_is_tried():
+    assert {*OTHER_FORMS, "kms_wrapping"} == set(Security.model_fields)
+
+
+def test_a_notify_that_the_table_omits_belongs_to_the_step_that_accepts_the_subscribe(tmp_path):
+    outcome = passes(tmp_path, "5.3")
+    messages = {record["n"]: payload(record) for record in outcome.records("sip")}
+    steps = {record["step"]: record["messages"] for record in outcome.records("step_end")}
+    for step in ("13", "33"):
+        assert [messages[number].split()[0] for number in steps[step]] == [b"SIP/2.0", b"NOTIFY"]
