@@ -6,7 +6,7 @@ import sys
 import typer
 
 from harness import __version__
-from harness.cli import comparing, lab, listing, running, setting_up, trying
+from harness.cli import comparing, lab, listing, running, serving, setting_up, trying
 
 app = typer.Typer(
     help="Tests MCPTT handsets against 3GPP TS 36.579-2.",
@@ -27,6 +27,7 @@ app.command()(setting_up.doctor)
 app.command()(setting_up.export)
 app.command()(trying.mmi)
 app.command()(trying.bench)
+app.command()(serving.serve)
 app.add_typer(lab.app, name="lab")
 
 
