@@ -45,13 +45,15 @@ class Judge:
 
     def offences(self) -> None:
         """Fails the step for what the UE sent unasked. After such a PUBLISH the table no longer applies."""
-        offences = self._bench.ss.server.expectations.offences
+        expectations = self._bench.ss.server.expectations
         derailed = False
-        while offences:
-            arrival = offences.pop(0)
+        while expectations.offences:
+            arrival = expectations.offences.pop(0)
             subject = f"Unasked-for {arrival.method or 'message'}"
             if arrival.malformed:
                 self._malformed(arrival.malformed)
+                # It may be the awaited request with its method garbled, and that must not end as a time-out.
+                derailed |= expectations.waiting and not arrival.malformed.is_response
             elif arrival.received and (damage := arrival.received.content.damage):
                 sentence = f"The UE sent a {arrival.method} whose body cannot be read: {damage.cause}"
                 finding = conduct.broken(
@@ -63,6 +65,19 @@ class Judge:
                 derailed |= arrival.method == "PUBLISH"
         if derailed:
             raise CaseOver
+
+    def leftovers(self) -> None:
+        """At the end of the body: what the UE sent, but the SS could not judge."""
+        bench, ss = self._bench, self._bench.ss
+        if begun := tuple(one.raw for one in ss.call(ss.server.fragments) if not one.is_response):
+            bench.clock.sleep(bench.timeouts.message)  # It may just be on its way.
+            for fragment in ss.call(ss.server.fragments):
+                if fragment.raw.startswith(begun):
+                    bench.check()
+                    self._malformed(fragment)
+            self.offences()
+        if ss.limit:
+            bench.deviate(f"The SS dropped traffic, which no check has seen: {ss.limit}")
 
     def order(self, exchange: Exchange) -> None:
         own, effect, cause = exchange.arrival, exchange.effect, exchange.cause

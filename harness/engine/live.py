@@ -56,6 +56,8 @@ class LiveTest(Test):
             yield
             self._bench.check_ss()
             self._judge.offences()
+            if number == next(reversed(self._score.outline)):
+                self._judge.leftovers()
             over = False
         except CaseOver:
             pass

@@ -59,6 +59,8 @@ def run_fault(folder, fault, *, station=None, device=None):
         kind="step",
         step=fault.step,
     )
+    if fault.check == "sip-syntax":  # By the release, all that the step awaits has come.
+        at(run, cut, kind="wait", step=fault.step)
     # What follows the failure is not under test.
     at(run, lambda: (cut(), reached.clear()), kind="step_end", verdict="fail")
     with (

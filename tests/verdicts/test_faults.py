@@ -15,7 +15,12 @@ from tests.support.verdicts import run_fault, without_cell
 
 SYNTAX = ("sip-syntax", "mime-syntax", "xml-syntax")
 # It has no Via to answer to, is no request, or is still incomplete.
-UNANSWERABLE = {"via-missing", "answer-status-not-a-number", "content-length-too-long"}
+UNANSWERABLE = {
+    "via-missing",
+    "answer-status-not-a-number",
+    "content-length-too-long",
+    "request-left-unfinished",
+}
 
 
 def named(faults):

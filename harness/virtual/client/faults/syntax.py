@@ -15,6 +15,7 @@ _STREAM = Need(
         )
     ),
 )
+_BEGINNING = b"PUBLISH sip:nobody@mcptt.invalid SIP/2.0\r\nCall-ID: unfinished\r\n"
 # Whatever a habit has made of its spelling.
 _LENGTH = rb"(?im)^(content-length|l)\s*:\s*"
 
@@ -40,6 +41,11 @@ FAULTS = (
     at.SETTINGS.fault("content-length-missing", "A request on a stream has no Content-Length",
         "sip-syntax", "Content-Length", at.SETTINGS.on_bytes(rewrite_bytes(_LENGTH + rb"\d+\r\n", b"")),
         needs=_STREAM),
+    at.ALIAS_SUBSCRIBE.fault("method-cut-short", "The start line names the method SUBSCRIB",
+        "sip-syntax", "the method in CSeq", at.ALIAS_SUBSCRIBE.on_bytes(rewrite_bytes(b"E ", b" "))),
+    at.SELECTION.fault("request-left-unfinished", "Begins one more request after the exchange, and stops",
+        "sip-syntax", "no empty line ends the headers",
+        on_bytes("answer-selection-response", lambda data: data + _BEGINNING), needs=_STREAM),
     Place("5.8", 3, "3E").fault("answer-status-not-a-number", "Answers a NOTIFY with the status 2OO",
         "sip-syntax", "The response is malformed",
         on_bytes("answer-notify-alias", rewrite_bytes(b"200", b"2OO"), nth=3)),
