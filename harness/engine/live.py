@@ -56,7 +56,7 @@ class LiveTest(Test):
             yield
             self._bench.check_ss()
             self._judge.offences()
-            if number == next(reversed(self._score.outline)):
+            if number == list(self._score.outline)[-1]:
                 self._judge.leftovers()
             over = False
         except CaseOver:
