@@ -54,9 +54,10 @@ class Settings:
         record = {
             kind: _masked(getattr(self, kind)) for kind in ("plan", "station", "device", "pixit", "scenario")
         }
+        hidden = sorted((secret for secret in self.secrets() if len(secret) >= 4), key=len, reverse=True)
         for role, choice in self.drivers.items():
             section = "station" if role in ("cell", "gnss") else "device"
-            record[section][role] = {"driver": choice.name, **_masked(choice.options)}
+            record[section][role] = {"driver": choice.name, **_without(hidden, _masked(choice.options))}
         record["documents"] = {key: hashlib.sha256(data).hexdigest() for key, data in self.documents.items()}
         return record
 
@@ -79,3 +80,14 @@ def _masked(model: BaseModel) -> dict[str, Any]:
         elif value and not field.repr:
             dump[field.alias or name] = MASK
     return dump
+
+
+def _without(secrets: list[str], value: Any) -> Any:
+    """A profile may spell out a password again, as in a client's command line."""
+    if isinstance(value, dict):
+        return {key: _without(secrets, item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [_without(secrets, item) for item in value]
+    for secret in secrets if isinstance(value, str) else ():
+        value = value.replace(secret, MASK)
+    return value
