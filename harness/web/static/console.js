@@ -6,7 +6,7 @@ const events = document.querySelector("[data-events]")?.dataset.events;
 const trace = byId("trace");
 const touched = new WeakSet(); // <details> whose state is now the operator's
 const drafts = new Map(); // typed text by field, which outlives its prompt
-let source, retry, lastPrompt, lastChoice;
+let source, retry, lastPrompt, lastField;
 let ended = !events;
 let following = true; // whether the ladder scrolls along as it grows
 let scrolledTo = 0;
@@ -74,10 +74,11 @@ function settle() {
   lastPrompt = prompt.dataset.prompt;
   byId("refusal").textContent = "";
   for (const [id, text] of drafts) if (byId(id) && !byId(id).value) byId(id).value = text;
-  if (document.activeElement === document.body) {
-    const again = lastChoice?.includes("-step-") && byId(lastChoice);
-    (again || prompt.querySelector("[data-focus]") || prompt).focus({ preventScroll: true });
-  }
+  // Enter runs the next step, but it never confirms by habit what the device did or shows.
+  const [focus, stepping] = [document.activeElement, prompt.dataset.kind === "step"];
+  if (focus !== document.body && (stepping || !focus.matches("#prompt button"))) return;
+  const field = lastField && byId(lastField);
+  (field || (stepping ? prompt.querySelector("button") : prompt)).focus({ preventScroll: true });
 }
 
 function link(trouble) {
@@ -137,11 +138,14 @@ document.addEventListener("submit", async (event) => {
   const refusal = await post(form);
   byId("refusal").textContent = refusal && `Not done: ${refusal}`;
   if (refusal) prompt?.classList.remove("answered");
-  else if (field && field.value === sent) drafts.delete(field.id), (field.value = "");
+  else if (field && field.value === sent) {
+    drafts.delete(field.id);
+    field.value = "";
+  }
 });
 
 document.addEventListener("input", (event) => drafts.set(event.target.id, event.target.value));
-document.addEventListener("focusin", (event) => (lastChoice = event.target.id));
+document.addEventListener("focusin", (event) => (lastField = event.target.matches("input") && event.target.id));
 document.addEventListener("visibilitychange", connect);
 byId("refusal").addEventListener("click", (event) => (event.target.textContent = ""));
 
