@@ -38,7 +38,7 @@ def test_it_serves_the_virtual_station_once_and_stops_with_rf_off(site, console)
     site.station("virtual")
     first, web = console("--host", "localhost")
     job = site.lab.submit(site.device("phone"), cases=["5.8"], step=True)
-    second, other = console()
+    second, other = console("--db", site.url, "--station", "virtual")
     site.prompt(job)
     for process, client, number in ((second, other, signal.SIGINT), (first, web, signal.SIGTERM)):
         assert site.state_of("virtual").attended and site.lab.job(job).state == "running"
@@ -61,11 +61,6 @@ def test_with_a_database_it_starts_no_worker_and_never_prints_its_token(site, co
     assert web.get("/api/status", headers={"Authorization": "Bearer sesame-sesame"}).json()["stations"] == []
     process.terminate()
     assert "sesame" not in "".join(process.communicate(timeout=60))
-
-
-def test_a_named_station_is_served_although_a_database_is_given(site, console):
-    _, web = console("--db", site.url, "--station", site.station("bench"))
-    assert [one["name"] for one in web.get("/api/status").json()["stations"]] == ["bench"]
 
 
 def test_a_taken_port_is_named(site):
