@@ -70,6 +70,7 @@ class Test:
 
     def expect(self, table: Table, *script: Change | SsMessage) -> Exchange:
         """Arm for a request, before its trigger. The SS answers it at once, and then sends `script`."""
+        self._plan(expects=table.summary)
         return Exchange(table, script)
 
     def user(self, action: str, **values: str) -> None:
@@ -139,7 +140,7 @@ class Test:
     def move(self, leg: int, table: Table, *script: Change | SsMessage) -> Exchange:
         """Start a leg of the GNSS scenario (0 is the first), armed for the request that it should cause."""
         self._plan(drives=True).gnss = True
-        return Exchange(table, script)
+        return self.expect(table, *script)
 
     def arrive(self, leg: int) -> None:
         """Let the simulated position reach the end of the leg."""
