@@ -5,8 +5,9 @@ import json
 import os
 import threading
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from html import escape
+from itertools import takewhile
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote, quote_plus
@@ -134,21 +135,37 @@ class Journal:
 
 def read_journal(folder: Path) -> list[Record]:
     """All records but a last one that a crash has torn."""
+    return [record for _, record in scan_journal(folder)]
+
+
+def scan_journal(folder: Path) -> Iterator[tuple[int, Record]]:
+    """As `read_journal`, but one record at a time, each after its offset in the file."""
     path = folder / FILE_NAME
     try:
-        lines = _whole_lines(path.read_bytes()).split(b"\n")
+        with path.open("rb") as file:
+            records = _records(file, path)
+            first = next(records, None)
+            if first is None or first[1]["kind"] != "run":
+                raise NotAJournal(f"{path} holds no run: it was stopped before it began")
+            if (found := first[1].get("format")) != FORMAT:
+                raise NotAJournal(f"{path} has format {found}; this mcxbench reads format {FORMAT}")
+            yield first
+            yield from records
     except FileNotFoundError:
         raise NotAJournal(f"{folder} is not a run's folder: it has no {FILE_NAME}") from None
     except OSError as error:
         raise NotAJournal(f"cannot read {path}: {error.strerror}") from None
-    records = [_parse(line, path, number) for number, line in enumerate(lines, 1) if line.strip()]
-    if not records or records[0]["kind"] != "run":
-        raise NotAJournal(f"{path} holds no run: it was stopped before it began")
-    if records[0].get("format") != FORMAT:
-        raise NotAJournal(
-            f"{path} has format {records[0].get('format')}; this mcxbench reads format {FORMAT}"
-        )
-    return records
+
+
+def _records(file: Iterable[bytes], path: Path) -> Iterator[tuple[int, Record]]:
+    """Leaves out what `_whole_lines` cuts off."""
+    offset, lines = 0, takewhile(lambda line: line.endswith(b"\n"), file)
+    for number, line in enumerate(lines, 1):
+        if 0 in line and next(lines, None) is None:
+            return
+        if line.strip():
+            yield offset, _parse(line, path, number)
+        offset += len(line)
 
 
 def _whole_lines(content: bytes) -> bytes:

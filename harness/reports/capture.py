@@ -2,13 +2,14 @@
 
 import re
 import struct
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from ipaddress import ip_address
+from itertools import groupby
 
 from harness.engine.journal import Record
 from harness.reports.text import one_line
-from harness.reports.timeline import content, owners
+from harness.reports.timeline import attempt_of, content, owners
 
 _SECTION, _INTERFACE, _PACKET = 0x0A0D0D0A, 1, 6
 _COMMENT, _APPLICATION = 1, 4
@@ -23,19 +24,20 @@ _MIKEY_PART = re.compile(rb"\n(?:content-type|c)[ \t]*:[ \t]*application/mikey",
 _READABLE_MIKEY = re.compile(rb"\x01.{8}[\x00\x01]", re.DOTALL)  # version 1, map type 0 or 1 (RFC 3830 6.1)
 
 
-def render_capture(records: Sequence[Record]) -> bytes:
-    application = _options(_APPLICATION, f"mcxbench {records[0]['version']}")
-    blocks = [
-        _block(_SECTION, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1) + application),
-        _block(_INTERFACE, struct.pack("<HHI", _EXPORTED_PDU, 0, _LONGEST_FRAME)),
-    ]
-    steps, phase = owners(records), ""
-    for record in records:
-        if record["kind"] in ("case", "phase"):
-            phase = record["phase"] if record["kind"] == "phase" else "preamble"
-        elif record["kind"] == "sip" and not record["note"].startswith(("keep-alive", "not sent")):
-            blocks.append(_packet(record, _comment(record, steps, phase)))
-    return b"".join(blocks)
+def render_capture(records: Iterable[Record]) -> Iterator[bytes]:
+    """The file, block by block."""
+    stream, phase = iter(records), ""
+    application = _options(_APPLICATION, f"mcxbench {next(stream)['version']}")
+    yield _block(_SECTION, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1) + application)
+    yield _block(_INTERFACE, struct.pack("<HHI", _EXPORTED_PDU, 0, _LONGEST_FRAME))
+    for _, group in groupby(stream, attempt_of):
+        attempt = list(group)
+        steps = owners(attempt)
+        for record in attempt:
+            if record["kind"] in ("case", "phase"):
+                phase = record["phase"] if record["kind"] == "phase" else "preamble"
+            elif record["kind"] == "sip" and not record["note"].startswith(("keep-alive", "not sent")):
+                yield _packet(record, _comment(record, steps, phase))
 
 
 def _comment(record: Record, steps: Mapping[int, str], phase: str) -> str:

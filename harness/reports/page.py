@@ -3,8 +3,7 @@
 import base64
 import hashlib
 import json
-from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
@@ -83,32 +82,36 @@ class Evidence:
 def render_page(records: Sequence[Record], result: Result) -> bytes:
     """`records` have passed `checked`."""
     attempts = by_attempt(records)
+    return b"".join(stream_page(lambda key: attempts.get(key, []), result))
+
+
+def stream_page(records_of: Callable[[AttemptKey], Sequence[Record]], result: Result) -> Iterator[bytes]:
+    """Piece by piece. An attempt's records are asked for when the page comes to them, and then let go."""
     outlines = {case["id"]: case["steps"] for case in result.header["cases"]}
-    evidence: dict[str, list[Evidence]] = defaultdict(list)
-    headlines = {}
-    for case in result.cases:
-        headline = case.headline
-        for attempt in case.attempts:
-            one = Evidence(case, attempt, outlines[case.id], attempts[case.id, attempt.number])
-            evidence[case.id].append(one)
-            if attempt is headline:
-                headlines[case.id] = one
+
+    def evidence(case: CaseResult, attempt: Attempt) -> Evidence:
+        return Evidence(case, attempt, outlines[case.id], records_of((case.id, attempt.number)))
+
     shown = ("skipped",) if result.verdict == "skipped" else _GRAVITY
+    headlines = [(case, attempt) for case in result.cases if (attempt := case.headline)]
+    outside = records_of(OUTSIDE)
     page = _environment().get_template("report.html")
-    return page.render(
+    pieces = page.generate(
         result=result,
         header=result.header,
         evidence=evidence,
-        headlines=headlines,
-        causes=[one for verdict in shown for one in headlines.values() if one.attempt.verdict == verdict],
+        causes=(
+            evidence(case, one) for verdict in shown for case, one in headlines if one.verdict == verdict
+        ),
         purposes=[state for case in result.cases for state in case.test_purposes.values()],
         columns=list(dict.fromkeys(number for case in result.cases for number in case.purposes)),
         settings={name: list(_flattened(values)) for name, values in result.header["settings"].items()},
-        bench=Ladder(attempts.get(OUTSIDE, [])),
-        ended=any(record["kind"] == "end" for record in attempts.get(OUTSIDE, [])[-1:]),
+        bench=Ladder(outside),
+        ended=any(record["kind"] == "end" for record in outside[-1:]),
         style=Markup(stylesheet()),
         policy=content_security_policy(),
-    ).encode()
+    )
+    return map(str.encode, pieces)
 
 
 def render_ladder(records: Sequence[Record], attempt: AttemptKey | None = None) -> Markup:

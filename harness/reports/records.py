@@ -1,7 +1,7 @@
 """The fields that reports need of each kind of record, so that damage is named before it is used."""
 
 import base64
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from typing import Any, get_args
 
@@ -82,15 +82,25 @@ SHAPES: dict[str, dict[str, Any]] = {
 }
 
 
+class Damaged(NotAJournal):
+    """Its text does not say which journal."""
+
+
 class _Checked(list[Record]):
     """Records that need no second look."""
 
 
 def checked(records: Iterable[Record]) -> list[Record]:
     """The records of the kinds that reports know. Raises `NotAJournal` at one that is damaged."""
+    return records if isinstance(records, _Checked) else _Checked(checking(records))
+
+
+def checking(records: Iterable[Record]) -> Iterator[Record]:
+    """As `checked`, but each record is given before the next is taken."""
     if isinstance(records, _Checked):
-        return records
-    known, cases = _Checked(), None
+        yield from records
+        return
+    cases = None
     for line, record in enumerate(records, 1):
         kind = record.get("kind")
         if isinstance(kind, str) and kind not in SHAPES:
@@ -103,9 +113,8 @@ def checked(records: Iterable[Record]) -> list[Record]:
         if not fault and kind in ("sip", "http", "attachment") and not _has_bytes(record):
             fault = ".text is missing"
         if fault:
-            raise NotAJournal(f"the journal is damaged at line {line} ({kind}): {fault.lstrip('.')}")
-        known.append(record)
-    return known
+            raise Damaged(f"the journal is damaged at line {line} ({kind}): {fault.lstrip('.')}")
+        yield record
 
 
 def _has_bytes(record: Record) -> bool:

@@ -7,7 +7,7 @@ from typing import Any
 
 from harness.engine.journal import Record
 from harness.engine.verdict import Verdict, worst
-from harness.reports.records import checked
+from harness.reports.records import checking
 
 FORMAT = 1
 
@@ -173,7 +173,7 @@ class Result:
 
 def summarise(records: Iterable[Record]) -> Result:
     """Raises `NotAJournal` at a damaged record."""
-    stream = iter(checked(records))
+    stream = checking(records)
     header = next(stream)
     cases = {case["id"]: CaseResult(case["id"], case["title"], case["purposes"]) for case in header["cases"]}
     result = Result(header, list(cases.values()))

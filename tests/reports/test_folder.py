@@ -3,7 +3,7 @@ import json
 
 import pytest
 
-from harness.engine.journal import JournalError, NotAJournal
+from harness.engine.journal import JournalError, NotAJournal, read_journal
 from harness.reports.capture import render_capture
 from harness.reports.folder import FILES, read_result, write_reports
 from harness.reports.junit import render_junit
@@ -81,8 +81,15 @@ def test_any_damaged_field_is_refused_or_does_no_harm(damage):
             continue
         result = summarise(records)
         json.dumps(result.as_json())
-        assert render_junit(result) and render_capture(records) and render_page(records, result)
+        assert render_junit(result) and list(render_capture(records)) and render_page(records, result)
     assert refused > 50
+
+
+def test_reports_read_piecemeal_from_the_file_equal_those_of_the_records_in_memory(tmp_path):
+    write_reports(of_every_kind().save(tmp_path))
+    records = checked(read_journal(tmp_path))
+    assert (tmp_path / "report.html").read_bytes() == render_page(records, summarise(records))
+    assert (tmp_path / "capture.pcapng").read_bytes() == b"".join(render_capture(records))
 
 
 def test_a_report_that_cannot_be_written_is_named(tmp_path):
