@@ -2,6 +2,9 @@
 
 import codecs
 from collections.abc import Sequence
+from functools import lru_cache
+from itertools import islice
+from threading import get_ident
 
 from lxml import etree
 
@@ -26,7 +29,7 @@ def parse_xml(data: bytes, charset: str | None = None) -> Element:
     """
     if not data.strip():
         raise XmlError("XML body is empty")
-    parser = _parser(None if data.startswith(_BOMS) else charset or None)
+    parser = _parser(None if data.startswith(_BOMS) else charset or None, get_ident())
     try:
         root = etree.fromstring(data, parser)
     except etree.XMLSyntaxError as error:
@@ -40,6 +43,8 @@ def parse_xml(data: bytes, charset: str | None = None) -> Element:
             raise XmlError(_ENTITIES)
         if any(entry.type_name == "WAR_UNDECLARED_ENTITY" for entry in parser.error_log):
             raise XmlError("XML refers to an entity of an external DTD, which is never resolved")
+    if next(islice(root.iter(), MAX_XML_DEPTH, None), None) is None:  # too few elements to be too deep
+        return root
     level = [root]
     for _ in range(MAX_XML_DEPTH):
         if not (level := [child for element in level for child in element]):
@@ -66,8 +71,9 @@ def splice(parent: Element, child: Element, text: str = "", elements: Sequence[E
             parent.text = (parent.text or "") + addition
 
 
-def _parser(charset: str | None) -> etree.XMLParser:
-    """A parser serves one thread at a time, and a new one is cheap.
+@lru_cache(16)
+def _parser(charset: str | None, _thread: int) -> etree.XMLParser:
+    """One for each thread, since a parser keeps the errors of its last document.
 
     Leave `collect_ids` on: switching it off makes libxml2 load an external DTD despite `load_dtd`.
     """

@@ -1,6 +1,7 @@
 """The SS's SIP endpoint: it listens, judges syntax, runs transactions, and tells a handler everything."""
 
 import ssl
+import time
 from collections.abc import Sequence
 from contextlib import suppress
 
@@ -72,6 +73,10 @@ class Endpoint:
             if not connection.flow.closed and connection.framer.held
         ]
 
+    def catch_up(self) -> int:
+        """Records the request in hand, and returns its number. Call it before you record anything else."""
+        return self._monitor.catch_up()
+
     def contact(self, flow: Flow) -> str:
         transport = "" if flow.transport == "udp" else f";transport={flow.transport}"
         return f"sip:{host_port(*flow.local)}{transport}"
@@ -139,17 +144,18 @@ class Endpoint:
             connection.abort()
 
     def _dispatch(self, flow: Flow, raw: bytes) -> None:
+        arrived = time.time()
         try:
             message = parse_message(raw, self._limits)
         except SipSyntaxError as error:
             self._refuse(flow, raw, error)
             return
         if isinstance(message, Request):
-            self._request(flow, message)
+            self._request(flow, message, arrived)
         else:
             self._response(flow, message)
 
-    def _request(self, flow: Flow, request: Request) -> None:
+    def _request(self, flow: Flow, request: Request, arrived: float) -> None:
         via, key, identity = request.via, transaction_key(request), (request.call_id, request.cseq)
         flow.translated = "rport" in via.params and (via.port or DEFAULT_PORT) != flow.remote[1]
         if trace := self._seen.get(key):
@@ -161,10 +167,13 @@ class Endpoint:
                 self._refuse(flow, request.raw, error)
             return
         trace = self._seen.add(key, len(request.raw), _TIMER_J, identity)
-        transaction = ServerTransaction(request, flow, trace, self._reply)
+        transaction = ServerTransaction(request, flow, trace, self._reply, self.catch_up)
+        self._monitor.postpone(flow, request.raw, arrived)
         try:
-            transaction.record = self._handler.on_wire("rx", flow, request.raw, "")
-            self._handler.on_request(transaction)
+            try:
+                self._handler.on_request(transaction)
+            finally:
+                transaction.record()
         except Exception as error:
             self._handler.on_error(error)
             if not transaction.answered:

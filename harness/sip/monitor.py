@@ -1,6 +1,6 @@
 """The handler that an endpoint reports to, and the guard around it."""
 
-from time import monotonic
+from time import monotonic, time
 from typing import Literal, Protocol
 
 from harness.sip.flow import Flow
@@ -14,8 +14,8 @@ Direction = Literal["tx", "rx"]
 class Handler(Protocol):
     """Called on the endpoint's loop, so no method may block."""
 
-    def on_wire(self, direction: Direction, flow: Flow, raw: bytes, note: str, /) -> int:
-        """Every message, before it is acted on, or as it is sent. Returns its journal number."""
+    def on_wire(self, direction: Direction, flow: Flow, raw: bytes, note: str, when: float, /) -> int:
+        """Every message in order, with the time when it came or left. Returns its journal number."""
 
     def on_request(self, transaction: ServerTransaction, /) -> None: ...
 
@@ -35,6 +35,8 @@ class Monitor:
     def __init__(self, handler: Handler, limits: Limits) -> None:
         self._handler = handler
         self._limits = limits
+        self._unrecorded: tuple[Flow, bytes, float] | None = None
+        self._request_record = 0
         self.reset()
 
     def reset(self) -> None:
@@ -42,9 +44,25 @@ class Monitor:
         self._allowance = float(self._limits.burst)
         self._counted = monotonic()
 
+    def postpone(self, flow: Flow, raw: bytes, when: float) -> None:
+        """A request is recorded once it is answered, or as soon as anything else is to be recorded."""
+        self._unrecorded = flow, raw, when
+
+    def catch_up(self) -> int:
+        """Returns the journal number of the latest request."""
+        if self._unrecorded:
+            (flow, raw, when), self._unrecorded = self._unrecorded, None
+            self._request_record = self._wire("rx", flow, raw, "", when)
+        return self._request_record
+
     def wire(self, direction: Direction, flow: Flow, raw: bytes, note: str = "") -> int:
+        when = time()
+        self.catch_up()
+        return self._wire(direction, flow, raw, note, when)
+
+    def _wire(self, direction: Direction, flow: Flow, raw: bytes, note: str, when: float) -> int:
         try:
-            return self._handler.on_wire(direction, flow, raw, note)
+            return self._handler.on_wire(direction, flow, raw, note, when)
         except Exception as error:
             self._handler.on_error(error)
             return 0

@@ -69,18 +69,30 @@ class TraceTable:
 
 
 class ServerTransaction:
-    __slots__ = ("_send", "_to_tag", "_trace", "answered", "flow", "record", "request")
+    __slots__ = ("_catch_up", "_record", "_send", "_to_tag", "_trace", "answered", "flow", "request")
 
     def __init__(
-        self, request: Request, flow: Flow, trace: Trace, send: Callable[[Flow, Via, bytes], int]
+        self,
+        request: Request,
+        flow: Flow,
+        trace: Trace,
+        send: Callable[[Flow, Via, bytes], int],
+        catch_up: Callable[[], int],
     ) -> None:
         self.request = request
         self.flow = flow
-        self.record = 0
         self.answered = False  # with a final response
         self._trace = trace
         self._send = send
+        self._catch_up = catch_up
+        self._record: int | None = None
         self._to_tag: str | None = None
+
+    def record(self) -> int:
+        """The request's journal number. Asking before the answer makes the answer wait for the journal."""
+        if self._record is None:
+            self._record = self._catch_up()
+        return self._record
 
     def respond(
         self,
@@ -93,7 +105,7 @@ class ServerTransaction:
         """Returns the response's journal number. Nothing answers an ACK: that gives the ACK's own."""
         request = self.request
         if request.method == "ACK":
-            return self.record
+            return self.record()
         if self.answered:
             raise RuntimeError(f"the {request.method} already has its final response")
         if request.to.tag is None:

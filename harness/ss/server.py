@@ -131,9 +131,7 @@ class Server:
         seen = Received(
             request, content, state.pixit.psi, state.client_id, switches.confidentiality, switches.integrity
         )
-        arrival = Arrival(
-            request.method, transaction.record, seen, status=200, background=background or other_service
-        )
+        arrival = Arrival(request.method, 0, seen, status=200, background=background or other_service)
         try:
             self._answer(transaction, arrival, seen, key)
         except Refusal as refused:
@@ -142,6 +140,7 @@ class Server:
                 state.observer.refused(
                     "user profile" if background else "service authorisation", content.damage.cause
                 )
+        arrival.record = transaction.record()
         return arrival
 
     def _answer(

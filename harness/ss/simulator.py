@@ -147,9 +147,10 @@ class SystemSimulator:
 
     # What the endpoint calls.
 
-    def on_wire(self, direction: Direction, flow: Flow, raw: bytes, note: str) -> int:
+    def on_wire(self, direction: Direction, flow: Flow, raw: bytes, note: str, when: float) -> int:
         return self.record(
             "sip",
+            time=round(when, 6),
             direction=direction,
             transport=flow.transport,
             local=flow.local,
@@ -182,6 +183,7 @@ class SystemSimulator:
     # What the servers call.
 
     def record(self, kind: str, /, **fields: object) -> int:
+        self._endpoint.catch_up()
         if kind == "bug":
             self.trouble = self.trouble or f"has a bug: {str(fields['text']).strip().splitlines()[-1]}"
             self._wake()

@@ -35,7 +35,7 @@ def unwrap(
             must_sign or any(p.content_type == SIGNATURES for p in parts)
         ):
             _verify(state, parts, key)
-        _read(state, transaction.record, parts, key, content)
+        _read(state, transaction, parts, key, content)
     except SipSyntaxError as error:
         content = Content(damage=Damage("mime-syntax", str(error), error.line))
     except IntegrityError as error:
@@ -71,7 +71,11 @@ def _verify(state: State, parts: Sequence[Part], key: Protection | None) -> None
 
 
 def _read(
-    state: State, message: int, parts: Sequence[Part], key: Protection | None, content: Content
+    state: State,
+    transaction: ServerTransaction,
+    parts: Sequence[Part],
+    key: Protection | None,
+    content: Content,
 ) -> None:
     opened, encrypted = [], False
     for part in parts:
@@ -94,7 +98,7 @@ def _read(
             return
         content.documents.setdefault(part.content_type, []).append(root)
     if encrypted:
-        record_clear(state, message, opened)
+        record_clear(state, transaction.record(), opened)
 
 
 def _document(part: Part) -> Element:

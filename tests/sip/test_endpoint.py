@@ -1,5 +1,6 @@
 import asyncio
 import socket
+import time
 
 import pytest
 from hypothesis import given
@@ -164,12 +165,38 @@ def test_any_datagram_is_journalled_and_then_handled_or_reported(raw):
     assert not server.requests or server.last.status == 200
 
 
-@pytest.mark.parametrize("broken", ["on_request", "on_wire"])
-def test_a_handler_that_raises_is_our_fault_and_gives_500(broken):
+@pytest.mark.parametrize(("broken", "status"), [("on_request", 500), ("on_wire", 200)])
+def test_a_handler_that_raises_is_our_fault_and_the_request_is_still_answered(broken, status):
     server = Socketless()
     setattr(server, broken, lambda *_: 1 / 0)
     server.hear(request())
-    assert (server.last.status, type(server.errors[0]), server.malformed) == (500, ZeroDivisionError, [])
+    assert (server.last.status, type(server.errors[0]), server.malformed) == (status, ZeroDivisionError, [])
+
+
+@pytest.mark.parametrize("mishap", [lambda _: None, lambda _: 1 / 0], ids=["silence", "exception"])
+def test_a_request_is_recorded_whatever_its_handler_does(mishap):
+    server, raw = Socketless(), request()
+    server.on_request = mishap
+    server.hear(raw)
+    assert [record.raw for record in server.wire if record.direction == "rx"] == [server.wire[0].raw] == [raw]
+
+
+def test_a_request_is_recorded_after_its_answer_has_left_but_before_it_and_with_its_time_of_arrival():
+    server, seen = Socketless(), []
+
+    def answer(transaction):
+        seen.append(time.time())
+        transaction.respond(200)
+
+    def record(*fields):
+        seen.append(len(server.sent))
+        return Recorder.on_wire(server, *fields)
+
+    server.on_request, server.on_wire = answer, record
+    server.hear(request())
+    asked, answered = server.wire
+    assert (asked.direction, answered.direction, seen[1:]) == ("rx", "tx", [1, 1])
+    assert asked.when <= seen[0] <= answered.when
 
 
 @on_loop

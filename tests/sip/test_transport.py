@@ -51,7 +51,7 @@ async def test_requests_go_both_ways_on_the_clients_flow(host, transport):
         peer.send(answer := response_to(notify))
         assert (await sent.response).raw == answer
         assert [record.raw for record in server.wire] == [raw, response.raw, notify.raw, answer]
-        assert (server.requests[0].record, sent.record, sent.response_record) == (0, 2, 3)
+        assert (server.requests[0].record(), sent.record, sent.response_record) == (0, 2, 3)
 
 
 @pytest.mark.parametrize("kind", [socket.SOCK_DGRAM, socket.SOCK_STREAM])

@@ -141,3 +141,13 @@ def test_the_device_file_caps_what_is_granted(granted, asked, given):
         assert ue.ask(ue.publish(info(), pidf(GROUP_A), Expires=asked))["Expires"] == str(given)
         assert ue.ask(ue.subscribe(info(), Expires=asked))["Expires"] == str(given)
         assert given - 30 < int(ue.accept()["Subscription-State"].removeprefix("active;expires=")) <= given
+
+
+def test_what_a_request_brings_about_is_journalled_after_the_request():
+    with live_ss() as ss:
+        records = []
+        ss.journal.listeners.append(records.append)
+        ss.ue().log_in().sync()
+    stage = next(record["n"] for record in records if record.get("stage") == "service authorisation")
+    request, _, answer = records[stage - 2 : stage + 1]
+    assert (request["text"].split()[0], answer["text"].split()[1]) == ("PUBLISH", "200")

@@ -11,7 +11,7 @@ from harness.sip.endpoint import Endpoint
 from harness.sip.limits import Limits
 from harness.sip.parser import parse_message
 
-Wire = namedtuple("Wire", "direction flow raw note")
+Wire = namedtuple("Wire", "direction flow raw note when")
 
 
 def on_loop(test):
