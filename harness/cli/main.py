@@ -1,5 +1,6 @@
 """The `mcxbench` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
+import gc
 import io
 import sys
 
@@ -15,6 +16,8 @@ app = typer.Typer(
     add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
+    # Typer loads pydantic for a flag without a default, as its own --help is. `list` has no other use for it.
+    context_settings={"default_map": {"help": False, "list": {"help": False}}},
 )
 app.command()(running.run)
 app.command()(running.resume)
@@ -56,3 +59,5 @@ def main() -> None:
         from harness.cli.errors import report_error
 
         sys.exit(report_error(error))
+    finally:
+        gc.freeze()  # Python would otherwise search all its modules for garbage before it exits.

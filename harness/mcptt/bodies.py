@@ -6,7 +6,7 @@ from datetime import UTC, datetime, timedelta
 from lxml import etree
 
 from harness.mcptt.names import COMMAND, EXTENSIONS, INFO, PIDF, POC_SETTINGS, REG_INFO, Format, Topic
-from harness.security.protection import Body
+from harness.security.body import Body
 
 _SETTINGS_EXTENSION = "urn:3gpp:mcsSettings:1.0"
 

@@ -5,7 +5,7 @@ from urllib.parse import quote
 
 from harness.mcptt.bodies import affiliation_command, mcptt_info
 from harness.mcptt.names import ICSI, SELECTION_REQUEST, SELECTION_RESPONSE
-from harness.security.protection import Body
+from harness.security.body import Body
 
 SERVICE_HEADERS = (
     ("P-Asserted-Service", ICSI),

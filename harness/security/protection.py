@@ -9,6 +9,7 @@ from urllib.parse import quote, unquote
 from lxml import etree
 
 from harness.security import xmldsig, xmlenc
+from harness.security.body import SIGNATURE_TYPE, Body
 from harness.security.kdf import Purpose
 from harness.security.octets import from_base64, to_base64
 from harness.security.xml import Element, XmlError, local_name, parse_xml, serialise
@@ -25,8 +26,6 @@ __all__ = [
     "Protection",
     "is_protected",
 ]
-
-SIGNATURE_TYPE = "application/vnd.3gpp.mcptt-signed+xml"
 
 _SIGNED_DOC = "urn:3gpp:ns:mcpttSignedDoc:1.0"
 _MCPTT_INFO = "{urn:3gpp:ns:mcpttInfo:1.0}"
@@ -59,28 +58,6 @@ _ENCRYPTED_URI = re.compile(
     r"sip:(?P<sealed>[\w+/=%-]*+)(?=(?:;[\w+/=%-]*+){0,3};iv=)(?P<parameters>(?:;[\w+/=%-]*+){1,8})@(?P<host>[\w.-]+)",
     re.ASCII | re.IGNORECASE,
 )
-
-
-@dataclass(frozen=True)
-class Body:
-    content_type: str
-    data: bytes
-    #: The Content-ID header's value, with its angle brackets.
-    content_id: str | None = None
-
-    @property
-    def media_type(self) -> str:
-        return self.content_type.partition(";")[0].strip().lower()
-
-    @property
-    def charset(self) -> str | None:
-        parameter = re.search(r'(?i);\s*charset\s*=\s*"?([\w.:-]+)', self.content_type)
-        return parameter[1] if parameter else None
-
-    @property
-    def is_xml(self) -> bool:
-        """An XML body other than the signature body."""
-        return self.media_type.endswith(("+xml", "/xml")) and self.media_type != SIGNATURE_TYPE
 
 
 @dataclass(frozen=True)
