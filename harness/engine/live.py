@@ -32,6 +32,7 @@ class LiveTest(Test):
         self._stepper = stepper
         self._judge = Judge(bench, score)
         self._server = bench.ss.server
+        self._last_step = list(score.outline)[-1]
         self._running = False
         self._armed_in: StepScore | None = None
         self._set_up_due = False
@@ -56,7 +57,7 @@ class LiveTest(Test):
             yield
             self._bench.check_ss()
             self._judge.offences()
-            if number == list(self._score.outline)[-1]:
+            if number == self._last_step:
                 self._judge.leftovers()
             over = False
         except CaseOver:
