@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint docs clean
+.PHONY: run test lint docs bench clean
 
 run: $(VENV)/.run
 	$(BIN)/mcxbench run
@@ -20,6 +20,10 @@ lint: $(VENV)/.test
 
 docs: $(VENV)/.run
 	$(BIN)/python tools/traceability.py
+
+# All rows take about ten minutes. For some: make bench ROWS="publish steps"
+bench: $(VENV)/.test
+	$(BIN)/python -m benchmarks $(ROWS)
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
