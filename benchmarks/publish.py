@@ -20,18 +20,21 @@ _PAUSE_S = 0.001
 _WARM_UP = 20
 
 
-def measure(folder: Path, rounds: int = 20, requests: int = 100) -> Iterator[Figure]:
+def measure(folder: Path, starts: int = 5, rounds: int = 4, requests: int = 100) -> Iterator[Figure]:
+    """Both servers are started several times, since one process may be a fifth faster than the next."""
     for transport in ("udp", "tcp"):
         ours, theirs = [], []
-        with ExitStack() as resources:
-            ss, sipp = _ss(resources, folder / transport, transport), _sipp(resources, folder, transport)
-            for client in (ss, sipp):
-                _round(client, _WARM_UP)
-            for _ in range(rounds):
-                ours += _round(ss, requests)
-                theirs += _round(sipp, requests)
-            ss.sync()
-        _check_journal(folder / transport, _WARM_UP + len(ours))
+        for start in range(starts):
+            home = folder / f"{transport}-{start}"
+            with ExitStack() as resources:
+                ss, sipp = _ss(resources, home, transport), _sipp(resources, home, transport)
+                for client in (ss, sipp):
+                    _round(client, _WARM_UP)
+                for _ in range(rounds):
+                    ours += _round(ss, requests)
+                    theirs += _round(sipp, requests)
+                ss.sync()
+            _check_journal(home, _WARM_UP + rounds * requests)
         what = f"PUBLISH to 200, {transport.upper()}"
         yield beside(f"{what}, median", median(ours), "SIPp", median(theirs), "µs", 4)
         yield beside(f"{what}, p99", quantiles(ours, n=100)[-1], "SIPp", quantiles(theirs, n=100)[-1], "µs")

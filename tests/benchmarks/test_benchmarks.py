@@ -43,13 +43,13 @@ def test_a_row_that_does_not_work_has_no_figure_and_fails_the_command(monkeypatc
 
 def test_publish_is_timed_on_both_transports(tmp_path):
     program("sipp")
-    figures = list(publish.measure(tmp_path, rounds=1, requests=4))
+    figures = list(publish.measure(tmp_path, starts=1, rounds=1, requests=4))
     assert [one.what for one in figures if one.target] == [
         "PUBLISH to 200, UDP, median",
         "PUBLISH to 200, TCP, median",
     ]
     with pytest.raises(Invalid, match="the journal has 24 and 24 of 25"):
-        publish._check_journal(tmp_path / "udp", 25)
+        publish._check_journal(tmp_path / "udp-0", 25)
 
 
 def test_the_target_of_a_step_is_on_the_faster_peer(tmp_path, no_peers):
