@@ -21,7 +21,7 @@ lint: $(VENV)/.test
 docs: $(VENV)/.run
 	$(BIN)/python tools/traceability.py
 
-# All rows take about ten minutes. For some: make bench ROWS="publish steps"
+# All rows take about twelve minutes. For some: make bench ROWS="publish steps"
 bench: $(VENV)/.test
 	$(BIN)/python -m benchmarks $(ROWS)
 
