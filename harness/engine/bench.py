@@ -128,6 +128,9 @@ class Bench:
         self.check_ss()
         if self.ss.limit:
             raise DriverError("the SS", f"dropped traffic: {self.ss.limit}", "Find the sender in the journal")
+        if stall := self.ss.call(self.ss.pulse.recent_stall):
+            remedy = "Do not suspend it, or hold its terminal's output, while a case runs"
+            raise DriverError("mcxbench", f"stood still for {stall:.0f} s while a time limit ran", remedy)
         for role, driver in self.drivers.items():
             if role in self._ready and (role != "gnss" or self.gnss_on):
                 self._last_role = role

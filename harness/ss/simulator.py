@@ -14,6 +14,7 @@ from harness.settings.provisioning import Provisioning
 from harness.sip.endpoint import Direction, Endpoint, Flow, Malformed, ServerTransaction
 from harness.ss.authentication import Authenticator
 from harness.ss.observer import Stage
+from harness.ss.pulse import Pulse
 from harness.ss.server import Server
 from harness.ss.state import State
 
@@ -46,6 +47,7 @@ class SystemSimulator:
         self._endpoint = Endpoint(settings.station.ss.host, self)
         self._endpoint.timer_f = settings.station.timeouts.message
         self._web: WebServices | None = None
+        self.pulse = Pulse(settings.station.timeouts.message, settings.station.timeouts.indication)
         self._reset()
 
     def start(self) -> Provisioning:
@@ -90,6 +92,7 @@ class SystemSimulator:
 
     async def _listen(self) -> Provisioning:
         settings, addresses = self._settings, self._settings.station.ss
+        self.pulse.beat()
         sip_port = await self._endpoint.listen(addresses.sip_port)
         if settings.device.preamble == "sip":
             return Provisioning(addresses.host, sip_port, settings.scenario.alias_area)
