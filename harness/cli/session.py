@@ -1,10 +1,12 @@
 """Joins a run to this terminal: its view, its prompts and its signals."""
 
+import io
 import os
 import signal
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import IO, cast
 
 from rich.console import Console
 
@@ -18,18 +20,33 @@ from harness.settings.bundle import Settings
 from harness.settings.errors import SettingsError
 
 
-class _Screen(Console):
-    """A closed pipe or terminal must not end a run that has RF on."""
+class _Stdout(io.TextIOBase):
+    """A closed pipe, a closed terminal or a full disk behind the output must not end a run."""
 
-    def on_broken_pipe(self) -> None:
-        self.quiet = True
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    encoding = getattr(sys.stdout, "encoding", "utf-8")
+
+    def __init__(self) -> None:
+        self._stream = sys.stdout
+
+    def isatty(self) -> bool:
+        return self._stream.isatty()
+
+    def fileno(self) -> int:
+        return self._stream.fileno()
+
+    def write(self, text: str) -> int:
+        try:
+            self._stream.write(text)
+            self._stream.flush()
+        except OSError:
+            os.dup2(os.open(os.devnull, os.O_WRONLY), self.fileno())
+        return len(text)
 
 
 @contextmanager
 def on_signals(stop: Callable[[str], None]) -> Iterator[None]:
     """Ctrl-C, SIGTERM and a closed terminal ask for an orderly stop, however often they come."""
-    names = [name for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
+    names = [name for name in ("SIGINT", "SIGTERM", "SIGQUIT", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
     before = {name: signal.getsignal(getattr(signal, name)) for name in names}
     for name in names:
         if name != "SIGHUP" or before[name] != signal.SIG_IGN:  # nohup
@@ -48,8 +65,12 @@ class Session:
         self, settings: Settings, options: RunOptions, step: bool, breaks: Sequence[str], pause_on_fail: bool
     ) -> None:
         stepping = Stepping(step, frozenset(map(_breakpoint, breaks)), pause_on_fail)
-        self._console = _Screen(highlight=False)
-        self.run = Run(settings, options, operator=TerminalOperator(self._console), stepping=stepping)
+        self._console = Console(file=cast(IO[str], _Stdout()), highlight=False)
+        # Input piped to a run that expects none, as in a shell's `while read` loop, is not meant for it.
+        operator = TerminalOperator(
+            self._console, piped=bool(stepping) or settings.device.mmi.driver == "operator"
+        )
+        self.run = Run(settings, options, operator=operator, stepping=stepping)
         self._view = LiveView(self._console, bar=not stepping)
         self.run.listeners.append(self._view)
 

@@ -20,7 +20,9 @@ _WORDS = {"yes": "y", "no": "n", "quit": "q", "abort": "q", "skip": "s", "contin
 class TerminalOperator(Operator):
     """Standard input is left alone until the first question."""
 
-    def __init__(self, console: Console) -> None:
+    def __init__(self, console: Console, *, piped: bool = True) -> None:
+        """`piped` says whether answers may come from a pipe or a file."""
+        self._piped = piped
         self._console = console
         self._interactive = sys.stdin is not None and sys.stdin.isatty()
         self._lines: Queue[str | None] = Queue(maxsize=64)
@@ -30,7 +32,7 @@ class TerminalOperator(Operator):
 
     def present(self) -> bool:
         """A pipe counts as a person once it has brought a line."""
-        if not self._interactive and self._listen():
+        if self._piped and not self._interactive and self._listen():
             self._heard.wait(_PIPE_PATIENCE_S)
         return self._interactive or self._spoke
 

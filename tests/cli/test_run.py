@@ -1,6 +1,8 @@
 import json
 import os
+import subprocess
 import sys
+from pathlib import Path
 
 import pexpect
 import pytest
@@ -158,3 +160,22 @@ class TestOnATerminal:
         terminal = self.spawn(tmp_path, "run", "--case", "5.9", *bench)
         terminal.expect(r"0/1.*5\.9 step \d+: ")
         assert self.status(terminal) == 0
+
+
+def test_input_that_is_piped_to_an_unattended_run_is_left_alone(tmp_path):
+    device = settings_file(
+        tmp_path, "device", "virtual-phone", {"mmi": {"actions": {"subscribe_settings": None}}}
+    )
+    done = mcxbench(
+        "run", "--case", "5.5", "--device", device, "--out", "out", cwd=tmp_path, stdin="next-device\n"
+    )
+    assert (done.returncode, Outcome(tmp_path / "out", 3).case["verdict"]) == (3, "skipped")
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs /dev/full")
+def test_output_that_cannot_be_written_does_not_end_the_run(tmp_path, bench):
+    with Path("/dev/full").open("wb") as full:
+        status = subprocess.call(
+            [*COMMAND, "run", "--case", "6.1.4.1", *bench], cwd=tmp_path, stdout=full, timeout=150
+        )
+    assert (status, Outcome(tmp_path / "out", 0).case["verdict"]) == (0, "pass")

@@ -39,7 +39,7 @@ def attempts(outcome):
 
 
 @posix_only
-@pytest.mark.parametrize(("how", "status"), [("SIGINT", 130), ("SIGTERM", 130), ("SIGKILL", -9)])
+@pytest.mark.parametrize(("how", "status"), [("SIGINT", 130), ("SIGQUIT", 130), ("SIGKILL", -9)])
 def test_resume_keeps_finished_cases_and_runs_the_interrupted_one_again(tmp_path, how, status):
     outcome = interrupted(tmp_path, getattr(signal, how))
     assert outcome.status == status
