@@ -64,6 +64,9 @@ class Mmi(Driver[OptionsT]):
     def shows(self, indication: str, values: Mapping[str, str], timeout: float) -> Sighting:
         """Look until the indication is there. Raises when the driver cannot tell."""
 
+    def forget_shown(self) -> None:
+        """What the client has printed so far is no longer an indication. A screen needs no such call."""
+
     def raise_if_exited(self) -> None:
         """Raise `ClientExited` if the client has ended by itself. Asked often, so it must be cheap."""
 

@@ -133,6 +133,11 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
 
     raise_if_exited = check
 
+    def forget_shown(self) -> None:
+        session = self._running()
+        session.process.pump()
+        session.window = session.output.mark()
+
     def evidence(self) -> dict[str, bytes]:
         return {"output.txt": self._secrets.hide(self._output.since(0)).encode()} if self._output else {}
 

@@ -7,6 +7,7 @@ from harness.engine.bench import Bench
 from harness.engine.score import CaseOver, Score, StepScore
 from harness.mcptt import conduct
 from harness.mcptt.checks import Finding, Outcome
+from harness.mcptt.names import INFO
 from harness.sip.salvage import Malformed
 from harness.ss.exchange import Arrival, Exchange, Sent
 
@@ -106,6 +107,8 @@ class Judge:
             raise CaseOver
         if exchange.nearest:
             self._bench.check()
+        else:
+            self._earlier_tries(exchange)
         self.record(table.summary, findings, arrival.record)
         if arrival.status != 200 and self.step.verdict == "pass":
             raise DriverError(
@@ -139,6 +142,21 @@ class Judge:
         self._bench.journal.record(
             "check", summary=subject, message=message, findings=[finding._asdict()], step=step
         )
+
+    def _earlier_tries(self, exchange: Exchange) -> None:
+        """They may be background traffic that happened to come just then, so they only warn."""
+        table = exchange.table
+        for earlier in exchange.near_misses:
+            if not (seen := earlier.received) or earlier.topic != table.topic or not seen.content.has(INFO):
+                continue
+            refresh = seen.dialog is not None or seen.request.header("SIP-If-Match") is not None
+            wrong = [finding.text for finding in table.judge(seen) if finding.result == "fail"]
+            if wrong and not refresh:
+                sentence = f"Another {table.method} came first: {wrong[0]}"
+                finding = conduct.broken(
+                    conduct.FIRST_TRY, sentence, expected=table.summary, received=wrong[0]
+                )
+                self.record(f"Earlier {table.method}", [finding], earlier.record)
 
     def _malformed(self, malformed: Malformed) -> None:
         what = "response" if malformed.is_response else malformed.method or "message"

@@ -195,6 +195,7 @@ class LiveTest(Test):
         if self._skipped:
             return Sent("MESSAGE", done=True, failure="the step that sends it was skipped")
         bench, cell = self._bench, self._bench.cell
+        bench.mmi.forget_shown()
         sent, _ = bench.ss.call(lambda: self._server.outbox.message(message))
         self._await(lambda: sent.record, bench.timeouts.message)
         self._judge.claim(sent.record)

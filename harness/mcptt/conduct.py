@@ -26,13 +26,16 @@ RESPONSE_HEADERS = rule(
 UNLISTED_NOTIFY = rule(
     "unlisted-notify", "A NOTIFY that the table leaves out is answered with 200.", ""
 ).warn_by("RFC 6665 4.1.3")
+FIRST_TRY = rule(
+    "first-try", "No other attempt at the request, refreshes aside, comes between the trigger and it.", ""
+).warn_by(_TABLE)
 INDICATION = rule("indication", "The MMI tells the user.", _TABLE)
 CLIENT_RUNNING = rule("client-running", "A console client does not exit.", _TABLE)
 IN_AREA = rule(
     "alias-area", "The alias changes when the simulated position is at or past the area's edge.", ""
 ).warn_by("TS 24.379 9A.2.1.4")
 
-REQUEST_RULES = (IN_TIME, SIP_SYNTAX)
+REQUEST_RULES = (IN_TIME, SIP_SYNTAX, FIRST_TRY)
 RESPONSE_RULES = (RESPONSE_IN_TIME, SIP_SYNTAX, RESPONSE_STATUS, RESPONSE_HEADERS)
 
 

@@ -1,7 +1,7 @@
 """Someone else's console client, for test case 5.3: `headless.py --proxy HOST:PORT [--quirk NAME]`.
 
 It echoes each command, and those hold the words of its indications. The quirks: `mute` prints only that echo;
-`exit-COMMAND` ends at that command.
+`exit-COMMAND` ends at that command; `foretell` shows an invitation before it comes, and not when it does.
 """
 
 import argparse
@@ -40,7 +40,7 @@ class Client(RawUe):
                 self.responses.put(message)
                 continue
             if message.method == "MESSAGE":
-                self.say(f"INVITED {re.search('<group>(.*?)<', text)[1]}")
+                self.say(f"INVITED {re.search('<group>(.*?)<', text)[1]}" * (self.quirk != "foretell"))
             else:
                 user = re.search('entity="(.*?)"', text)[1]
                 before, now = (
@@ -90,6 +90,8 @@ def main():
         if arguments.quirk == f"exit-{line.split()[0]}":
             print("panic: out of cheese", flush=True)
             sys.exit(7)
+        if arguments.quirk == "foretell" and line.startswith("make LEFT"):
+            client.say(f"INVITED {line.split()[-1]}")
         client.obey(line.split())
 
 

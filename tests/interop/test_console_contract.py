@@ -81,3 +81,8 @@ def test_a_missing_program_is_an_error_of_the_bench(tmp_path):
 def test_the_shipped_console_client_passes_every_case(tmp_path):
     verdicts = run_on_ip_only(tmp_path).verdicts
     assert verdicts == dict.fromkeys(["5.3", "5.5", "5.8", "5.9", "6.1.4.1", "6.1.4.2"], "pass")
+
+
+def test_a_request_that_is_shown_before_the_ss_has_sent_it_is_no_indication(tmp_path):
+    outcome = run_5_3(tmp_path, "foretell", indication=3)
+    assert [step["id"] for step in outcome.case["steps"] if step["verdict"] == "fail"] == ["41"]

@@ -18,7 +18,7 @@ MIXES = {
     "command-without-namespace bare-unsubscribe newest-group-only empty-status result-without-waiting",
     "udp": "large-datagrams duplicated-datagrams refresh-storm-with-body xml-latin-1 compact-headers "
     "xml-default-namespaces background-requests publish-before-200 capital-event no-hops-left "
-    "lists-deactivated-alias unsubscribe-as-own-user",
+    "lists-deactivated-alias unsubscribe-as-own-user fetches-first",
     "tls": "invalid-contact tight-digest xml-prefixes xml-utf-16 p-id-first lone-part-in-multipart "
     "two-accept-contact-lines notify-only-from-psi waits-for-p-id unprefixed-command-only folded-headers "
     "odd-case-headers clear-pidf",

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from harness.virtual.client import names
@@ -90,6 +91,10 @@ async def _storm(session: Session, values: Values) -> None:
 
 async def _subscribe_to_own(session: Session, values: Values) -> None:
     await session.subscriptions.start(session.affiliation.topic(session.account.mcptt_id))
+
+
+async def _fetch_aliases(session: Session, values: Values) -> None:
+    await session.subscriptions.start(replace(session.aliases.topic, expires=0))
 
 
 async def _await_p_id(session: Session, values: Values) -> None:
@@ -242,6 +247,8 @@ _habit("no-hops-left", "MESSAGE has Max-Forwards 0",
        on_request("MESSAGE", set_header("Max-Forwards", "0")), warns="max-forwards")
 _habit("result-without-waiting", "Reports a group selection as soon as its PUBLISH has left",
        on_event("instead", "selection-request", _report_at_once), warns="awaits-notify")
+_habit("fetches-first", "Fetches the alias status once before it subscribes to it",
+       on_event("before", "subscribe_alias", _fetch_aliases), warns="first-try")
 _habit("fix-to-the-east", "Its position is some 40 m east of the simulated one",
        on_position(lambda fix: fix and (fix[0], fix[1] + 0.00046)), warns="alias-area")
 _habit("no-to-tag", "Responses add no To tag", on_response("*", _no_new_to_tag))
