@@ -58,9 +58,9 @@ class Journal:
         except OSError as error:
             raise self._write_error(error) from None
         for secret in secrets:
-            self.hide(secret)
+            self._hide(secret)
 
-    def hide(self, secret: str) -> None:
+    def _hide(self, secret: str) -> None:
         if len(secret) >= _SHORTEST_SECRET:
             forms = {secret, quote(secret, safe=""), quote_plus(secret), escape(secret), *self._secrets}
             self._secrets = sorted(forms, key=len, reverse=True)

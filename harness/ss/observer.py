@@ -12,9 +12,6 @@ class Observer(Protocol):
     def record(self, kind: str, /, **fields: object) -> int:
         """Append to the journal, and return the record's number. A field `data` may hold bytes."""
 
-    def hide(self, secret: str) -> None:
-        """Mask this text in every later record."""
-
     def reached(self, stage: Stage) -> None: ...
 
     def refused(self, stage: Stage, reason: str) -> None:

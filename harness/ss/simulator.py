@@ -30,8 +30,6 @@ MAX_EVIDENCE_OCTETS = 64 << 20  # of SIP and HTTP in one case, so that a flood c
 class Recorder(Protocol):
     def record(self, kind: str, /, **fields: object) -> int: ...
 
-    def hide(self, secret: str) -> None: ...
-
 
 class SystemSimulator:
     def __init__(
@@ -202,9 +200,6 @@ class SystemSimulator:
                 )
                 self.trouble = self.trouble or f"cannot keep the evidence: {self.limit}"
         return self._journal.record(kind, **fields)
-
-    def hide(self, secret: str) -> None:
-        self._journal.hide(secret)
 
     def reached(self, stage: Stage) -> None:
         if stage not in self.stages:
