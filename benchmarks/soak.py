@@ -4,8 +4,9 @@ import json
 import os
 import sys
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from statistics import mean
 
@@ -34,7 +35,7 @@ def measure(
     with ExitStack() as load:
         for _ in range((os.cpu_count() or 1) if loaded else 0):
             load.enter_context(background(sys.executable, "-c", _SPIN))
-        short, long = (_soak(folder / str(repeat), repeat, cases) for repeat in repeats)
+        short, long = _side_by_side(folder, repeats, cases)
     what, peer = f"Soak of {long.runs}{', all cores loaded' if loaded else ''}", f"soak of {short.runs}"
     yield beside(f"{what}: a case", 1000 * long.seconds, peer, 1000 * short.seconds, "ms", 1.1, 0.9)
     yield beside(f"{what}: peak memory", long.peak, peer, short.peak, "MiB", 1.2)
@@ -45,8 +46,20 @@ def measure(
     yield Figure(f"{what}: passed", str(long.passed), f"{peer}: {short.passed}", None, "all", unchanged)
 
 
+def _side_by_side(folder: Path, repeats: tuple[int, int], cases: Sequence[str]) -> tuple[Soak, Soak]:
+    """Short soaks follow one another for as long as the long one lasts, since a host's speed drifts."""
+    with ThreadPoolExecutor(1) as pool:
+        long = pool.submit(_soak, folder / "long", repeats[1], cases)
+        shorts: list[Soak] = []
+        while not (shorts and long.done()):
+            shorts.append(_soak(folder / f"short-{len(shorts)}", repeats[0], cases))
+    worst = min(shorts, key=lambda short: short.passed)
+    return replace(worst, seconds=mean(short.seconds for short in shorts)), long.result()
+
+
 def _soak(folder: Path, repeat: int, cases: Sequence[str]) -> Soak:
-    _, said = timed(*python_module("benchmarks.soak_process", folder, repeat, *cases), cwd=ROOT)
+    command = python_module("benchmarks.soak_process", folder, repeat, *cases)
+    _, said = timed(*command, cwd=ROOT, MCXBENCH_HOME=str(folder / "home"))
     result = read_result(folder)
     require(result.complete, f"the soak stopped early: {result.aborted}")
     verdicts = [attempt.verdict for case in result.cases for attempt in case.attempts]

@@ -62,10 +62,10 @@ def test_both_commands_are_timed(tmp_path, no_peers):
 
 
 def test_a_soak_counts_its_passes(tmp_path):
-    result = soak._soak(tmp_path, 2, ["6.1.4.1"])
-    assert (result.runs, result.passed) == (2, 2)
-    assert min(result.threads, result.descriptors, result.peak) > 0
-    assert reports._write(tmp_path) > 0
+    short, long = soak._side_by_side(tmp_path, (2, 3), ["6.1.4.1"])
+    assert (short.runs, short.passed, long.runs, long.passed) == (2, 2, 3, 3)
+    assert min(long.threads, long.descriptors, long.peak) > 0
+    assert reports._write(tmp_path / "long") > 0
 
 
 def test_the_lab_is_measured_with_its_queue_filled(tmp_path):
