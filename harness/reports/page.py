@@ -10,7 +10,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, FileSystemBytecodeCache, FileSystemLoader, StrictUndefined
+from jinja2 import BaseLoader, Environment, FileSystemBytecodeCache, FileSystemLoader, StrictUndefined
 from jinja2.bccache import Bucket
 from markupsafe import Markup
 
@@ -150,10 +150,10 @@ class _Compiled(FileSystemBytecodeCache):
             super().load_bytecode(bucket)
 
 
-@cache
-def _environment() -> Environment:
-    environment = Environment(
-        loader=FileSystemLoader(_TEMPLATES),
+def escaping_environment(loader: BaseLoader) -> Environment:
+    """Templates in which text from a UE stays text."""
+    return Environment(
+        loader=loader,
         autoescape=True,
         finalize=lambda value: printable(value) if type(value) is str else value,
         undefined=StrictUndefined,
@@ -161,6 +161,11 @@ def _environment() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
+
+
+@cache
+def _environment() -> Environment:
+    environment = escaping_environment(FileSystemLoader(_TEMPLATES))
     with suppress(OSError, RuntimeError):  # no such folder, or one that another user could write to
         environment.bytecode_cache = _Compiled(pattern=f"mcxbench-{__version__}-%s.cache")
     environment.globals.update(LANES=LANES, shaft=_shaft, PLOT_SIZE=(route.WIDTH, route.HEIGHT))

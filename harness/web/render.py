@@ -7,13 +7,13 @@ from http import HTTPStatus
 from pathlib import Path
 from typing import Any
 
-from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
+from jinja2 import ChoiceLoader, PackageLoader
 from markupsafe import Markup
 from starlette.requests import Request
 from starlette.responses import HTMLResponse, JSONResponse, Response
 
 from harness import __version__
-from harness.reports.page import stylesheet
+from harness.reports.page import escaping_environment, stylesheet
 from harness.reports.text import printable
 
 _STATIC = Path(__file__).with_name("static")
@@ -26,14 +26,8 @@ POLICY = (
     "form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
 )
 
-_templates = Environment(
-    loader=ChoiceLoader([PackageLoader("harness.web"), PackageLoader("harness.reports")]),
-    autoescape=True,
-    finalize=lambda value: printable(value) if type(value) is str else value,
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-    auto_reload=False,
+_templates = escaping_environment(
+    ChoiceLoader([PackageLoader("harness.web"), PackageLoader("harness.reports")])
 )
 _templates.globals.update(style=Markup(_STYLE), version=__version__)
 _templates.filters["utc"] = lambda time, form="%Y-%m-%d %H:%M": datetime.fromtimestamp(time, UTC).strftime(
