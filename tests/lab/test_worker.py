@@ -10,7 +10,10 @@ import pytest
 from harness.engine.locks import Busy, holding
 from harness.lab.errors import NotFound, Refused
 from harness.lab.worker import Worker
+from harness.runs.settings import load
+from harness.virtual.client.app import ReferenceApp
 from harness.virtual.modem import ModemEmulator
+from harness.virtual.phone import Phone
 from harness.virtual.world import World
 from tests.support.lab import on_both, until
 
@@ -125,6 +128,25 @@ def test_a_moved_device_runs_only_once_its_imei_is_right(site):
         site.reply(job, "y")
         assert site.finished(job).state == "done"
         assert site.finished(site.lab.submit("handset", cases=["5.8"])).state == "done"
+
+
+def test_a_moved_phone_runs_only_once_its_adb_serial_is_right(site):
+    world, shipped = World(0.01), load()
+    phone = Phone(world, ReferenceApp(world, shipped.device, shipped.pixit))
+    with closing(phone):
+        phone.start()
+        site.thread(site.station("bench", "ip-only"))
+        for name, serial in (("stranger", "OTHER01"), ("handset", phone.serial)):
+            mmi = {**phone.options(), "serial": serial, "actions": {"log_in": None}}
+            site.device(name, virtual=None, modem=None, mmi=mmi)
+        wrong = site.lab.submit("stranger", cases=["5.8"])
+        assert site.reply(wrong, "y").text == "Connect stranger (adb serial OTHER01) to station bench."
+        until(lambda: "stranger is not confirmed" in site.told(wrong))
+        assert site.lab.cancel(wrong).records == 0
+        right = site.lab.submit("handset", cases=["5.8"])
+        site.reply(right, "y")
+        assert site.finished(right).state == "done"
+        assert f"Checked: adb serial {phone.serial}" in site.told(right)
 
 
 def test_without_a_modem_the_operator_reads_the_imei_and_may_put_the_move_off(site):
