@@ -221,12 +221,10 @@ class Lab:
 
 def check_unused(folder: Path, names: Sequence[str] = ()) -> None:
     """Fetching overwrites nothing."""
-    from harness.reports.folder import FILES
+    from harness.reports.folder import obstacle
 
-    if folder.exists() and not folder.is_dir():
-        raise Refused(f"{folder} is a file, not a folder")
-    if taken := next((name for name in (*FILES, *names) if (folder / name).exists()), None):
-        raise Refused(f"{folder} already holds a run ({taken}). Choose another folder")
+    if why := obstacle(folder, names):
+        raise Refused(why)
 
 
 def _bounded(number: int) -> int:

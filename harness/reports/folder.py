@@ -18,6 +18,15 @@ from harness.reports.timeline import AttemptKey, attempt_of
 FILES = (FILE_NAME, "result.json", "junit.xml", "report.html", "capture.pcapng")
 
 
+def obstacle(folder: Path, names: Iterable[str] = ()) -> str:
+    """Why a run's files, and these others, cannot go there without overwriting something. Else empty."""
+    if folder.exists() and not folder.is_dir():
+        return f"{folder} is a file, not a folder"
+    if taken := next((name for name in (*FILES, *names) if (folder / name).exists()), None):
+        return f"{folder} already holds a run ({taken}). Choose another folder"
+    return ""
+
+
 class _Stored:
     """A checked journal, of which only the records' offsets are kept, so that a long run fits in memory."""
 

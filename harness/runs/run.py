@@ -20,7 +20,7 @@ from harness.engine.journal import FORMAT, Journal, JournalError, Record, read_j
 from harness.engine.locks import holding
 from harness.engine.operator import Desk, Nobody, Operator
 from harness.engine.stepper import Stepper, Stepping
-from harness.reports.folder import FILES, write_reports
+from harness.reports.folder import obstacle, write_reports
 from harness.reports.results import Result, summarise
 from harness.runs.header import changes, describe_case, secrets_digest, standing_deviations, test_model
 from harness.settings.bundle import Settings
@@ -235,12 +235,8 @@ class Run:
 
 
 def _check_unused(folder: Path) -> None:
-    if folder.exists() and not folder.is_dir():
-        raise SettingsError(f"--out: {folder} is a file, not a folder")
-    if taken := next((name for name in FILES if (folder / name).exists()), None):
-        raise SettingsError(
-            f"--out: {folder} already holds a run ({taken}). Choose another folder, or resume that run"
-        )
+    if why := obstacle(folder):
+        raise SettingsError(f"--out: {why}{', or resume that run' if folder.is_dir() else ''}")
 
 
 def _make_folder(chosen: Path | None, device: str) -> Path:

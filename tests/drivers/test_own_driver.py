@@ -1,10 +1,7 @@
 """The driver that the manual prints is installed as a lab would install it."""
 
 import json
-import re
 import sys
-import tomllib
-from pathlib import Path
 
 import pytest
 
@@ -12,33 +9,22 @@ from harness.runs.doctor import examine
 from harness.settings.errors import SettingsError
 from harness.settings.schemas import schema
 from tests.support.bench import SHORT, bench_settings, plain_run, texts
+from tests.support.manual import examples, install
 from tests.support.runs import finish
 
-MANUAL = Path(__file__).parents[2] / "docs/backends.md"
 BASIC = {"modem": {"driver": "basic", "port": "virtual"}}
 
 
-def listing(name):
-    return re.search(
-        rf"```\w+\n(# {re.escape(name)}\n.*?)```", MANUAL.read_text(encoding="utf-8"), re.DOTALL
-    )[1]
+def listing(name, language):
+    return next(one for one in examples("backends.md", language) if one.startswith(f"# {name}\n"))
 
 
 @pytest.fixture
 def module(tmp_path, monkeypatch):
-    project = tomllib.loads(listing("pyproject.toml"))["project"]
-    ((group, points),) = project["entry-points"].items()
-    info = tmp_path / "site/lab_modem-1.0.dist-info"
-    info.mkdir(parents=True)
-    files = {
-        info / "METADATA": f"Metadata-Version: 2.1\nName: {project['name']}\nVersion: {project['version']}\n",
-        info / "entry_points.txt": f"[{group}]\n" + "".join(f"{k} = {v}\n" for k, v in points.items()),
-        info.parent / "lab_modem.py": listing("lab_modem.py"),
-    }
-    for path, text in files.items():
-        path.write_text(text, encoding="utf-8")
-    monkeypatch.syspath_prepend(info.parent)
-    yield info.parent / "lab_modem.py"
+    site = tmp_path / "site"
+    install(site, "lab_modem", listing("lab_modem.py", "python"), listing("pyproject.toml", "toml"))
+    monkeypatch.syspath_prepend(site)
+    yield site / "lab_modem.py"
     sys.modules.pop("lab_modem", None)
 
 
