@@ -56,11 +56,11 @@ def resume(
 ) -> None:
     """Go on with an interrupted run."""
     from harness.cli.session import Session
-    from harness.engine.journal import read_journal
+    from harness.engine.journal import read_header
     from harness.runs.run import RunOptions
     from harness.runs.settings import reload
 
-    header = read_journal(folder)[0]
+    header = read_header(folder)
     session = Session(reload(header), RunOptions.of(header), step, breaks or [], pause_on_fail)
     raise typer.Exit(session.watch(lambda: session.run.resume(folder)))
 

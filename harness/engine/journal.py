@@ -5,7 +5,8 @@ import json
 import os
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing
 from html import escape
 from itertools import takewhile
 from pathlib import Path
@@ -138,7 +139,13 @@ def read_journal(folder: Path) -> list[Record]:
     return [record for _, record in scan_journal(folder)]
 
 
-def scan_journal(folder: Path) -> Iterator[tuple[int, Record]]:
+def read_header(folder: Path) -> Record:
+    """The first record alone."""
+    with closing(scan_journal(folder)) as records:
+        return next(records)[1]
+
+
+def scan_journal(folder: Path) -> Generator[tuple[int, Record], None, None]:
     """As `read_journal`, but one record at a time, each after its offset in the file."""
     path = folder / FILE_NAME
     try:

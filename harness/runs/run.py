@@ -16,7 +16,7 @@ from harness.cases.catalogue import all_cases
 from harness.engine.attempt import attempt
 from harness.engine.bench import Bench
 from harness.engine.clock import Aborted, RunClock
-from harness.engine.journal import FORMAT, Journal, JournalError, Record, read_journal
+from harness.engine.journal import FORMAT, Journal, JournalError, Record, read_header, read_journal
 from harness.engine.locks import holding
 from harness.engine.operator import Desk, Nobody, Operator
 from harness.engine.stepper import Stepper, Stepping
@@ -109,7 +109,7 @@ class Run:
 
         With `moved`, the station may be another one of the same test model.
         """
-        changed = changes(read_journal(folder)[0], self.settings)
+        changed = changes(read_header(folder), self.settings)
         if refused := [change for change in changed if not (moved and change.startswith("station."))]:
             raise SettingsError(f"{folder} cannot be resumed, since its settings have changed:", *refused)
         with self.holding():
