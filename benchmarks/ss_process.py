@@ -19,7 +19,7 @@ def serve(folder: Path) -> None:
     journal.place = {"case": "5.3", "attempt": 1, "step": "6"}
     ss = SystemSimulator(settings, journal, clock.wake)
     print(ss.start().sip_port, flush=True)
-    clock.wait(lambda: ss.trouble, LIMIT_S)  # As a step waits: each request wakes this thread.
+    clock.wait(lambda: ss.status.trouble, LIMIT_S)  # As a step waits: each request wakes this thread.
 
 
 if __name__ == "__main__":

@@ -11,8 +11,8 @@ INTERFACES: dict[str, type] = {"modem": Modem, "mmi": Mmi, "cell": Cell, "gnss":
 _BUILT_IN = {
     "modem": {"at": "drivers.modem.at:AtModem"},
     "mmi": {
-        "android": "drivers.mmi.android:AndroidMmi",
-        "console": "drivers.mmi.console:ConsoleMmi",
+        "android": "drivers.mmi.android.driver:AndroidMmi",
+        "console": "drivers.mmi.console.driver:ConsoleMmi",
         "operator": "drivers.mmi.operator:OperatorMmi",
     },
     "cell": {"cmw500": "drivers.cell.cmw500:Cmw500", "amarisoft": "drivers.cell.amarisoft:Amarisoft"},

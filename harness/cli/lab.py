@@ -83,7 +83,7 @@ def submit(
         if not (wait or out):
             print(job)
             return
-        from harness.cli.lab_view import follow
+        from harness.cli.lab_status import follow
 
         exit_status = follow(lab, job)
         if out and lab.evidence(job):
@@ -105,8 +105,8 @@ def worker(
     import os
     import time
 
-    from harness.cli.lab_view import log_to_stderr
-    from harness.cli.session import on_signals
+    from harness.cli.lab_status import log_to_stderr
+    from harness.cli.terminal_run import on_signals
     from harness.lab.worker import Worker
 
     log_to_stderr()
@@ -134,18 +134,18 @@ def status(
     db: Db = None,
 ) -> None:
     """Show the stations, the queue, running steps, prompts and verdicts."""
-    from harness.cli import lab_view
+    from harness.cli import lab_status
     from harness.lab.client import Lab
 
     with Lab(db) as lab:
         if job and as_json:
-            lab_view.print_json(jobs=[lab.job(job)], notes=lab.notes(job))
+            lab_status.print_json(jobs=[lab.job(job)], notes=lab.notes(job))
         elif job:
-            lab_view.print_job(lab.job(job), lab.notes(job))
+            lab_status.print_job(lab.job(job), lab.notes(job))
         elif as_json:
-            lab_view.print_json(**vars(lab.status(1000 if finished is None else finished)))
+            lab_status.print_json(**vars(lab.status(1000 if finished is None else finished)))
         else:
-            lab_view.print_status(lab.status(10 if finished is None else finished))
+            lab_status.print_status(lab.status(10 if finished is None else finished))
 
 
 @app.command()

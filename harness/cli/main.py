@@ -7,7 +7,21 @@ import sys
 import typer
 
 from harness import __version__
-from harness.cli import comparing, lab, listing, running, serving, setting_up, trying
+from harness.cli import (
+    bench,
+    compare,
+    doctor,
+    export,
+    faults,
+    init,
+    lab,
+    list_cases,
+    mmi,
+    report,
+    resume,
+    run,
+    serve,
+)
 
 app = typer.Typer(
     help="Tests MCPTT handsets against 3GPP TS 36.579-2.",
@@ -19,18 +33,18 @@ app = typer.Typer(
     # Typer loads pydantic for a flag without a default, as its own --help is. `list` has no other use for it.
     context_settings={"default_map": {"help": False, "list": {"help": False}}},
 )
-app.command()(running.run)
-app.command()(running.resume)
-app.command()(running.report)
-app.command()(comparing.compare)
-app.command("list")(listing.list_cases)
-app.command()(listing.faults)
-app.command()(setting_up.init)
-app.command()(setting_up.doctor)
-app.command()(setting_up.export)
-app.command()(trying.mmi)
-app.command()(trying.bench)
-app.command()(serving.serve)
+app.command()(run.run)
+app.command()(resume.resume)
+app.command()(report.report)
+app.command()(compare.compare)
+app.command("list")(list_cases.list_cases)
+app.command()(faults.faults)
+app.command()(init.init)
+app.command()(doctor.doctor)
+app.command()(export.export)
+app.command()(mmi.mmi)
+app.command()(bench.bench)
+app.command()(serve.serve)
 app.add_typer(lab.app, name="lab")
 
 

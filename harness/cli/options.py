@@ -1,5 +1,6 @@
 """The options that several commands share."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -23,3 +24,9 @@ Repeat = Annotated[
 RealTime = Annotated[bool, typer.Option("--real-time", help="Do not speed up a virtual station.")]
 Step = Annotated[bool, typer.Option("--step", help="Pause before each step.")]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
+RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")]
+Breaks = Annotated[
+    list[str] | None,
+    typer.Option("--break", metavar="CASE:STEP", help="Run freely up to this step. Repeatable."),
+]
+PauseOnFail = Annotated[bool, typer.Option("--pause-on-fail", help="Pause at a case's first failure.")]

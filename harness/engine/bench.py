@@ -13,11 +13,11 @@ from drivers.base import Context, Driver
 from drivers.errors import DriverError
 from drivers.interfaces import Cell, Gnss, Mmi, Modem, Usim
 from harness.engine.clock import RunClock
-from harness.engine.drivers import check_imei, explain, make_drivers, run_values
+from harness.engine.driver_factory import check_imei, explain, make_drivers, run_values
 from harness.engine.journal import Journal
 from harness.engine.locks import lock_path
-from harness.engine.operator import Desk
-from harness.engine.provision import write_provisioning
+from harness.engine.operator import Prompter
+from harness.engine.provisioning import write_provisioning
 from harness.engine.user import User
 from harness.settings.bundle import Settings
 from harness.ss.simulator import SystemSimulator
@@ -38,13 +38,18 @@ class Bench:
     user: User
 
     def __init__(
-        self, settings: Settings, journal: Journal, clock: RunClock, desk: Desk, virtual: VirtualBench | None
+        self,
+        settings: Settings,
+        journal: Journal,
+        clock: RunClock,
+        prompter: Prompter,
+        virtual: VirtualBench | None,
     ) -> None:
         self.settings = settings
         self.timeouts = settings.station.timeouts
         self.journal = journal
         self.clock = clock
-        self.desk = desk
+        self.prompter = prompter
         self.drivers: dict[str, Driver[Any]] = {}
         #: Whether the GNSS scenario is playing, or is not confirmed to have ended.
         self.gnss_on = False
@@ -126,9 +131,11 @@ class Bench:
     def check(self) -> None:
         """Raises if the bench, rather than the UE, may be why something did not happen as it should."""
         self.check_ss()
-        if self.ss.limit:
-            raise DriverError("the SS", f"dropped traffic: {self.ss.limit}", "Find the sender in the journal")
-        if stall := self.ss.call(self.ss.pulse.recent_stall):
+        if self.ss.status.limit:
+            raise DriverError(
+                "the SS", f"dropped traffic: {self.ss.status.limit}", "Find the sender in the journal"
+            )
+        if stall := self.ss.recent_stall():
             remedy = "Do not suspend it, or hold its terminal's output, while a case runs"
             raise DriverError("mcxbench", f"stood still for {stall:.0f} s while a time limit ran", remedy)
         for role, driver in self.drivers.items():
@@ -153,8 +160,8 @@ class Bench:
         return self.clock.wait(over, timeout)
 
     def check_ss(self) -> None:
-        if self.ss.trouble:
-            raise DriverError("the SS", self.ss.trouble, "The journal has the details")
+        if self.ss.status.trouble:
+            raise DriverError("the SS", self.ss.status.trouble, "The journal has the details")
 
     def keep_screen(self) -> None:
         with suppress(DriverError):
@@ -219,7 +226,7 @@ class Bench:
             values = run_values(given.ss_host, given.sip_port, folder)
             context = Context(self.clock, note=self.note, deviation=self.deviate, values=values)
             self.drivers = make_drivers(settings, context, self._tracer(), emulators)
-            self.user = User(self.mmi, self.desk, self.timeouts.operator)
+            self.user = User(self.mmi, self.prompter, self.timeouts.operator)
             self._resources = resources.pop_all()
         if self._gnss_flag and self._gnss_flag.exists():
             self.note("An earlier run was killed, and may have left the GNSS signal on")

@@ -7,7 +7,7 @@ from harness.engine.bench import Bench
 from harness.engine.score import CaseOver, Score, StepScore
 from harness.mcptt import conduct
 from harness.mcptt.checks import Finding, Outcome
-from harness.mcptt.names import INFO
+from harness.mcptt.names import INFO, Topic
 from harness.sip.salvage import Malformed
 from harness.ss.exchange import Arrival, Exchange, Sent
 
@@ -46,15 +46,14 @@ class Judge:
 
     def offences(self) -> None:
         """Fails the step for what the UE sent unasked. After such a PUBLISH the table no longer applies."""
-        expectations = self._bench.ss.server.expectations
+        ss = self._bench.ss
         derailed = False
-        while expectations.offences:
-            arrival = expectations.offences.pop(0)
+        while arrival := ss.next_offence():
             subject = f"Unasked-for {arrival.method or 'message'}"
             if arrival.malformed:
                 self._malformed(arrival.malformed)
                 # It may be the awaited request with its method garbled, and that must not end as a time-out.
-                derailed |= expectations.waiting and not arrival.malformed.is_response
+                derailed |= ss.status.armed and not arrival.malformed.is_response
             elif arrival.received and (damage := arrival.received.content.damage):
                 sentence = f"The UE sent a {arrival.method} whose body cannot be read: {damage.cause}"
                 finding = conduct.broken(
@@ -70,15 +69,15 @@ class Judge:
     def leftovers(self) -> None:
         """At the end of the body: what the UE sent, but the SS could not judge."""
         bench, ss = self._bench, self._bench.ss
-        if begun := tuple(one.raw for one in ss.call(ss.server.fragments) if not one.is_response):
+        if begun := tuple(one.raw for one in ss.fragments() if not one.is_response):
             bench.clock.sleep(bench.timeouts.message)  # It may just be on its way.
-            for fragment in ss.call(ss.server.fragments):
+            for fragment in ss.fragments():
                 if fragment.raw.startswith(begun):
                     bench.check()
                     self._malformed(fragment)
             self.offences()
-        if ss.limit:
-            bench.deviate(f"The SS dropped traffic, which no check has seen: {ss.limit}")
+        if ss.status.limit:
+            bench.deviate(f"The SS dropped traffic, which no check has seen: {ss.status.limit}")
 
     def order(self, exchange: Exchange) -> None:
         own, effect, cause = exchange.arrival, exchange.effect, exchange.cause
@@ -128,7 +127,7 @@ class Judge:
             )
             return
         ss = self._bench.ss
-        if malformed := sent.malformed or next(iter(ss.call(ss.server.fragments)), None):
+        if malformed := sent.malformed or next(iter(ss.fragments()), None):
             self._malformed(malformed)
             return
         sentence = f"The UE did not answer the {sent.method}: {sent.failure or 'no final response in time'}"
@@ -164,15 +163,14 @@ class Judge:
         self.record(f"Malformed {what}", [finding], malformed.record)
 
     def _silence(self, exchange: Exchange) -> Finding:
-        table, server = exchange.table, self._bench.ss.server
+        table, status = exchange.table, self._bench.ss.status
+        own = Topic("affiliation", self._bench.settings.pixit.user_a)
         sentence = f"No {table.summary} came within {self._bench.timeouts.message:g} s"
         if exchange.arrival:
             sentence += f", only a {table.method} that changes nothing"
-        elif not server.state.registered:
+        elif not status.registered:
             sentence += ": the UE has ended its registration"
-        elif (
-            server.own_subscribe and server.own_subscribe.topic == table.topic and table.method == "SUBSCRIBE"
-        ):
+        elif status.subscribed_by_itself and table.topic == own and table.method == "SUBSCRIBE":
             sentence += "; if this UE always subscribes unprompted, set subscribes_by_itself"
         return conduct.broken(conduct.IN_TIME, sentence, expected=table.summary)
 

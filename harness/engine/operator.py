@@ -69,7 +69,7 @@ class Nobody(Operator):
         raise EOFError
 
 
-class Desk:
+class Prompter:
     """Asks the operator, and keeps question and answer in the journal."""
 
     def __init__(self, operator: Operator, journal: Journal, clock: RunClock) -> None:

@@ -1,13 +1,11 @@
 """Brings the UE to the initial state of a case, and tidies up after it (TS 36.579-1 5.3.2 and 5.4.2)."""
 
-import time
 from contextlib import suppress
 
 from drivers.errors import ClientExited, DriverError
 from drivers.gnss.route import Point, Route
 from harness.engine.bench import Bench
 from harness.engine.user import NotDone
-from harness.mcptt.names import Topic
 from harness.settings.device import Device
 from harness.ss.observer import Stage
 
@@ -31,7 +29,7 @@ _MOST_SETTLING_S = 5
 _LOG_OUT_S = 2
 
 
-class Stalled(Exception):
+class PreambleIncomplete(Exception):
     """The preamble did not complete. The case is `inconc`."""
 
 
@@ -51,17 +49,17 @@ def run_preamble(bench: Bench, *, gnss: bool) -> None:
         # A UE that was turned away may never show its log-in form, and then the profile is not the cause.
         if not (refusal := _refusal(bench)):
             raise
-        raise Stalled(f"{_progress(bench)}. {refusal}") from None
+        raise PreambleIncomplete(f"{_progress(bench)}. {refusal}") from None
     if stalled := await_log_in(bench):
         bench.check()
-        raise Stalled(stalled)
+        raise PreambleIncomplete(stalled)
     if gnss and not bench.gnss.over_the_air:
         start_route(bench)
     settle(bench)
     if cell:
         cell.release()
-    if problem := bench.ss.call(lambda: _begin_body(bench)):
-        raise Stalled(f"the UE left the initial state by itself: {problem}")
+    if problem := bench.ss.begin_body():
+        raise PreambleIncomplete(f"the UE left the initial state by itself: {problem}")
 
 
 def await_log_in(bench: Bench) -> str:
@@ -81,28 +79,23 @@ def start_route(bench: Bench) -> None:
     bench.gnss_on = True
     gnss = bench.gnss
     gnss.start(Route(tuple(Point(*point, scenario.height) for point in points), LEG_SECONDS))
-    bench.ss.server.locate = lambda: ((now := gnss.position()).latitude, now.longitude)
+    bench.ss.follow_position(lambda: ((now := gnss.position()).latitude, now.longitude))
 
 
 def run_postamble(bench: Bench) -> None:
     """Each part runs whatever became of the one before."""
-    server, user = bench.ss.server, bench.user
-
-    def end_body() -> None:
-        server.expectations.strict, server.locate = False, None
-        server.expectations.disarm()
-
-    bench.ss.call(end_body)
+    ss, user = bench.ss, bench.user
+    ss.end_body()
     if bench.gnss_on:
         with bench.clock.shielded(), bench.tidying("switch the GNSS signal off"):
             bench.silence_gnss()
     try:
-        if server.state.registered and ("log_out" in user.repertoire or bench.mmi.manual):
+        if ss.status.registered and ("log_out" in user.repertoire or bench.mmi.manual):
             with bench.tidying("log out"), suppress(ClientExited, NotDone):
                 bench.clock.raise_if_aborted()
                 login = bench.settings.device.login
                 user.perform("log_out", {"username": login.username, "password": login.password})
-                bench.await_ue(lambda: not server.state.registered, min(_LOG_OUT_S, bench.timeouts.message))
+                bench.await_ue(lambda: not ss.status.registered, min(_LOG_OUT_S, bench.timeouts.message))
     finally:
         with bench.clock.shielded():
             with bench.tidying("end the client"):
@@ -128,7 +121,7 @@ def _attach(bench: Bench) -> None:
                 cell.check()
         except DriverError as error:
             hint = bench.explain(error)
-        raise Stalled(f"reached nothing; awaited the E-UTRA attach for {limit:g} s. {hint}")
+        raise PreambleIncomplete(f"reached nothing; awaited the E-UTRA attach for {limit:g} s. {hint}")
     bench.journal.record("stage", stage="E-UTRA attach")
 
 
@@ -142,18 +135,26 @@ def _stages(device: Device) -> list[Stage]:
 
 def _awaited(bench: Bench) -> list[str]:
     device = bench.settings.device
-    awaited: list[str] = [stage for stage in _stages(device) if stage not in bench.ss.stages]
-    if device.subscribes_by_itself and bench.ss.server.own_subscribe is None:
+    awaited: list[str] = [stage for stage in _stages(device) if stage not in bench.ss.status.stages]
+    if device.subscribes_by_itself and not bench.ss.status.subscribed_by_itself:
         awaited.append("the UE's own affiliation SUBSCRIBE (subscribes_by_itself is set)")
     return awaited
 
 
 def _open_refusals(bench: Bench) -> list[tuple[Stage, str]]:
-    return [(stage, why) for stage, why in list(bench.ss.refusals.items()) if stage not in bench.ss.stages]
+    return [
+        (stage, why) for stage, why in bench.ss.status.refusals.items() if stage not in bench.ss.status.stages
+    ]
 
 
 def _progress(bench: Bench) -> str:
-    reached = bench.ss.stages[-1] if bench.ss.stages else "the E-UTRA attach" if bench.cell else "nothing"
+    reached = (
+        bench.ss.status.stages[-1]
+        if bench.ss.status.stages
+        else "the E-UTRA attach"
+        if bench.cell
+        else "nothing"
+    )
     awaited = [stage for stage, _ in _open_refusals(bench)] or _awaited(bench)
     return f"reached {reached}; awaited {awaited[0]}"
 
@@ -165,19 +166,4 @@ def _refusal(bench: Bench) -> str:
 def settle(bench: Bench) -> None:
     """Lets the UE finish what it does at start-up. A UE that never falls silent is not waited for."""
     ss, quiet = bench.ss, bench.timeouts.quiet
-    bench.await_ue(
-        lambda: not ss.busy and time.monotonic() - ss.last_traffic >= quiet, quiet + _MOST_SETTLING_S
-    )
-
-
-def _begin_body(bench: Bench) -> str:
-    """On the SS's thread, so that each request counts either against the preamble or against the body."""
-    server, pixit = bench.ss.server, bench.settings.pixit
-    groups = server.state.holds(Topic("affiliation", pixit.user_a))
-    if pixit.group_a not in groups or pixit.group_d in groups:
-        return f"it published the groups {', '.join(sorted(groups)) or 'none'}, expected {pixit.group_a}"
-    for topic in (Topic("alias", pixit.user_a), Topic("affiliation", pixit.user_b)):
-        if held := server.state.holds(topic):
-            return f"it published {', '.join(sorted(held))} as {topic}, expected none"
-    server.expectations.strict = True
-    return ""
+    bench.await_ue(lambda: ss.quiet_for(quiet), quiet + _MOST_SETTLING_S)

@@ -86,7 +86,7 @@ class Stepper:
             return
         outcome = "skipped" if step.skipped else step.verdict
         lines = [f"Step {step.plan.id}: {outcome}", *step.story, *([] if step.skipped else step.reasons)]
-        self._bench.desk.tell("\n  ".join(lines))
+        self._bench.prompter.tell("\n  ".join(lines))
         if stop:
             self._pausing = True
             text = f"{self._case} step {step.plan.id} failed. The bench is still live."
@@ -99,7 +99,7 @@ class Stepper:
         others = [*_GOING, *_LOOKING, *([_REPEAT] if self.last_action else [])]
         choices = (*prompt.choices, *others, *(_COMMANDS[role] for role in commands.values()))
         while True:
-            answer = bench.desk.ask(Prompt(prompt.kind, prompt.text, choices)) or Answer("")
+            answer = bench.prompter.ask(Prompt(prompt.kind, prompt.text, choices)) or Answer("")
             if any(choice.key == answer.key for choice in prompt.choices):
                 return answer.key
             if answer.key == "c" or (answer.key == "g" and self._aim(answer.argument, score)):
@@ -107,15 +107,15 @@ class Stepper:
                 return answer.key
             try:
                 if answer.key == "m":
-                    bench.desk.tell(self._last_message())
+                    bench.prompter.tell(self._last_message())
                 elif answer.key == "b":
-                    bench.desk.tell(self._bench_state())
+                    bench.prompter.tell(self._bench_state())
                 elif answer.key == _REPEAT.key:
                     self._repeat(score)
                 elif answer.key in commands:
                     self._command(commands[answer.key], answer.argument, score)
             except (DriverError, NotDone, NotImplementedError, ValueError) as error:
-                bench.desk.tell(str(error))
+                bench.prompter.tell(str(error))
 
     def _aim(self, number: str, score: Score) -> bool:
         here = self._bench.journal.place["step"]
@@ -123,7 +123,7 @@ class Stepper:
         if number.lower() in ahead:
             self._target = (self._case, ahead[number.lower()])
         else:
-            self._bench.desk.tell(f"No step {number} lies ahead. {suggest(number, ahead.values())}")
+            self._bench.prompter.tell(f"No step {number} lies ahead. {suggest(number, ahead.values())}")
         return self._target is not None
 
     def _intervene(self, deed: str) -> None:
@@ -133,7 +133,7 @@ class Stepper:
     def _repeat(self, score: Score) -> None:
         if self.last_action:
             self._intervene(f"repeated the action '{wording(*self.last_action)}'")
-            if not self._bench.ss.server.expectations.waiting:
+            if not self._bench.ss.status.armed:
                 score.off_script = "the operator had repeated an action that the UE had already done"
             self._bench.user.perform(*self.last_action)
 
@@ -143,7 +143,7 @@ class Stepper:
         self._intervene(f"sent {text!r} to the {role}")
         if not text.endswith("?") or ";" in text:
             score.off_script = f"the operator had sent {text!r} to the {role}"
-        self._bench.desk.tell(self._bench.drivers[role].command(text) or "Done.")
+        self._bench.prompter.tell(self._bench.drivers[role].command(text) or "Done.")
 
     def _remember(self, record: Record) -> None:
         if record["kind"] == "decrypted" or (record["kind"] == "sip" and record["note"] != "keep-alive"):
@@ -167,14 +167,14 @@ class Stepper:
         return "\n".join(lines) or "There has been no SIP message."
 
     def _bench_state(self) -> str:
-        bench, cell, server = self._bench, self._bench.cell, self._bench.ss.server
-        topics = bench.ss.call(lambda: [str(one.topic) for one in server.subscriptions.active.values()])
+        bench, cell, status = self._bench, self._bench.cell, self._bench.ss.status
+        topics = [str(topic) for topic in status.subscriptions]
         point = bench.gnss.position() if bench.gnss_on else None
         state = {
             "RRC": "no cell" if cell is None else "connected" if cell.rrc_connected() else "idle",
             "Dedicated bearer": "no cell" if cell is None else "active" if cell.bearer_active() else "none",
             "Position": f"{point.latitude:.6f}, {point.longitude:.6f}" if point else "no scenario is playing",
-            "Registered": "yes" if server.state.registered else "no",
+            "Registered": "yes" if status.registered else "no",
             "Subscriptions": "; ".join(topics) or "none",
         }
         return "\n".join(f"{name}: {value}" for name, value in state.items())

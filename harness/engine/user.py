@@ -6,7 +6,7 @@ from typing import Any
 from drivers.errors import DriverError
 from drivers.interfaces import Mmi, Sighting
 from drivers.mmi.vocabulary import wording
-from harness.engine.operator import Answer, Choice, Desk, Prompt
+from harness.engine.operator import Answer, Choice, Prompt, Prompter
 
 _DONE = (Choice("", "done"), Choice("x", "it cannot be done"))
 _SEEN = (Choice("y", "yes"), Choice("n", "no"))
@@ -17,9 +17,9 @@ class NotDone(Exception):
 
 
 class User:
-    def __init__(self, mmi: Mmi[Any], desk: Desk, patience: float) -> None:
+    def __init__(self, mmi: Mmi[Any], prompter: Prompter, patience: float) -> None:
         self._mmi = mmi
-        self._desk = desk
+        self._prompter = prompter
         self._patience = patience
         self.repertoire = mmi.repertoire(mmi.options)
 
@@ -41,11 +41,11 @@ class User:
         return Sighting(seen, f"the operator answered {'yes' if seen else 'no'}")
 
     def _ask(self, name: str, prompt: Prompt) -> Answer:
-        if not self._desk.operator.present():
+        if not self._prompter.operator.present():
             raise DriverError(
                 "the MMI profile", f"lacks '{name}', and there is nobody to ask", "Add it to the profile"
             )
-        answer = self._desk.ask(prompt, self._patience)
+        answer = self._prompter.ask(prompt, self._patience)
         if answer is None:
             problem = f"did not answer within {self._patience:g} s: {prompt.text}"
             raise DriverError("the operator", problem, "Stay at the bench, or raise timeouts.operator")

@@ -7,10 +7,10 @@ from pathlib import Path
 from typing import Any, Self
 
 from harness.engine.journal import FILE_NAME, Record
-from harness.lab import ledger
-from harness.lab.board import Board, decode_needs, read_stations
+from harness.lab import job_store
 from harness.lab.database import Database, Row
 from harness.lab.errors import NotFound, Refused
+from harness.lab.scheduler import Scheduler, decode_needs, read_stations
 from harness.lab.views import Job, Note, PendingPrompt, Status
 from harness.settings.errors import suggest
 
@@ -75,7 +75,7 @@ class Lab:
         id = self._row(job).id
         with self._db.transaction() as tx:
             tx.run("UPDATE lab_jobs SET cancel = 1 WHERE id = :id AND finished IS NULL", id=id)
-            ledger.cancel_if_queued(tx, id)
+            job_store.cancel_if_queued(tx, id)
         if (now := self.job(job)).state == "done":
             raise Refused(f"job {id} is already done, with the verdict {now.verdict}")
         return now
@@ -88,7 +88,7 @@ class Lab:
         if stations[station].state not in ("lost", "stopped"):
             raise Refused(f"station '{station}' is not lost: its worker reports. Stop it, or cancel its job")
         with self._db.transaction() as tx:
-            job = ledger.take_job_from(tx, station)
+            job = job_store.take_job_from(tx, station)
         return self.job(str(job)) if job else None
 
     def status(self, finished: int = 100) -> Status:
@@ -98,7 +98,7 @@ class Lab:
             (SELECT * FROM lab_jobs WHERE finished IS NOT NULL ORDER BY finished DESC LIMIT :n) AS latest""",
             n=_bounded(finished),
         )
-        board = Board(self._db)
+        board = Scheduler(self._db)
         queue = sorted(
             (row for row in rows if row.state == "queued"), key=lambda row: (-row.priority, row.id)
         )
@@ -117,7 +117,7 @@ class Lab:
             priority=row.priority,
             id=row.id,
         )
-        return _job(row, ahead.n + 1, Board(self._db).why_waiting(row))
+        return _job(row, ahead.n + 1, Scheduler(self._db).why_waiting(row))
 
     def devices(self) -> list[str]:
         """Those that have a history."""
@@ -148,7 +148,7 @@ class Lab:
 
     def journal(self, job: str, start: int = 1) -> list[Record]:
         """The records from number `start` on. A running job's are a fraction of a second behind."""
-        lines = ledger.stored_journal(self._db, self._row(job).id, _bounded(start - 1)).splitlines()
+        lines = job_store.stored_journal(self._db, self._row(job).id, _bounded(start - 1)).splitlines()
         return [record for record in map(json.loads, lines) if record["n"] >= start]
 
     def notes(self, job: str, after: int = 0) -> list[Note]:
@@ -190,7 +190,7 @@ class Lab:
         """One of the files that `evidence` lists."""
         row = self._row(job)
         if name == FILE_NAME and row.mirrored:
-            return ledger.stored_journal(self._db, row.id)
+            return job_store.stored_journal(self._db, row.id)
         file = self._db.one(
             "SELECT data FROM lab_evidence WHERE job = :job AND name = :name", job=row.id, name=name
         )

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from harness.lab.board import read_stations
 from harness.lab.database import Database
 from harness.lab.errors import Refused
-from harness.lab.fit import Abilities, Needs, encode, misfit
-from harness.lab.order import Order, needs_of
-from harness.lab.station import ANY_STATION, Station
+from harness.lab.job_spec import JobSpec, needs_of
+from harness.lab.matching import Abilities, Needs, encode, misfit
+from harness.lab.scheduler import read_stations
+from harness.lab.station_health import ANY_STATION, StationHealth
 from harness.runs.run import Run, RunOptions
 from harness.runs.settings import load
 from harness.settings.errors import suggest
@@ -38,7 +38,7 @@ def submit(
             raise Refused(f"there is no {kind} '{name}' in {FOLDERS[kind]}/. {suggest(name, known)}")
     settings = load(files["plan"], ANY_STATION, files["device"], files["pixit"], cases=cases)
     Run(settings, options)  # It checks the options against the device.
-    order, needs = Order.of(settings, cases, options, step), needs_of(settings)
+    order, needs = JobSpec.of(settings, cases, options, step), needs_of(settings)
     label = settings.plan.name + (f" (only {', '.join(settings.plan.cases)})" if cases else "")
     stations = _known_stations(db, station, needs, paths)
     reasons = {name: misfit(needs, abilities) for name, abilities in stations.items()}
@@ -80,5 +80,5 @@ def _known_stations(db: Database, asked: str | None, needs: Needs, paths: bool) 
         paths and ("/" in name or "\\" in name or name.endswith((".yaml", ".yml")))
     ):
         raise Refused(f"there is no station '{name}'. {suggest(name, [*announced, *files])}")
-    station = Station(name)
+    station = StationHealth(name)
     return {station.name: announced.get(station.name, station.abilities)}

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Literal
 
-from harness.lab.fit import Abilities
+from harness.lab.matching import Abilities
 
 JobState = Literal["queued", "running", "done", "cancelled"]
 StationState = Literal["starting", "idle", "busy", "manual", "offline", "lost", "stopped"]
@@ -52,7 +52,7 @@ class Job:
 
 
 @dataclass(frozen=True)
-class Station:
+class StationStatus:
     name: str
     state: StationState
     reason: str
@@ -66,7 +66,7 @@ class Station:
 
 @dataclass(frozen=True)
 class Status:
-    stations: list[Station]
+    stations: list[StationStatus]
     #: The running jobs, the queue in its order, then finished jobs from the latest back.
     jobs: list[Job]
 
@@ -79,3 +79,6 @@ class Note:
     n: int
     time: float
     text: str
+
+
+Station = StationStatus  # The released name, which programs may still import.

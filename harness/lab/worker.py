@@ -10,13 +10,13 @@ from filelock import BaseFileLock, FileLock, Timeout
 
 from harness.engine.clock import Aborted
 from harness.engine.locks import lock_path
-from harness.lab.board import Board
 from harness.lab.database import Database, Row
-from harness.lab.durable import Durable
 from harness.lab.errors import Refused, Unreachable
-from harness.lab.post import Post
-from harness.lab.station import Station
-from harness.lab.task import STOPPING, Task, persist
+from harness.lab.job_runner import STOPPING, JobRunner, persist
+from harness.lab.scheduler import Scheduler
+from harness.lab.station_health import StationHealth
+from harness.lab.worker_store import WorkerStore
+from harness.lab.workflow import JobWorkflow
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ class Worker:
         self, url: str | None, station: str, *, attended: bool = False, lost_after: float = 20
     ) -> None:
         """`station` is a name or a path; `attended` holds for every job. Raises `SettingsError`."""
-        self.station = Station(station)
+        self.station = StationHealth(station)
         #: Set when the worker is to stop. Call `stop` then.
         self.stopping = threading.Event()
         #: Why it stops by itself, or "".
@@ -43,7 +43,7 @@ class Worker:
         self._url, self._attended, self._lost_after = url, attended, lost_after
         self._resources = ExitStack()
         self._thread = threading.Thread(target=self._serve, name="lab-worker", daemon=True)
-        self._task: Task | None = None
+        self._task: JobRunner | None = None
         self._task_lock = threading.Lock()
         self._wary = self._away = False
         self._recheck_at, self._recheck_s = 0.0, _RECHECK_S[0]
@@ -59,7 +59,7 @@ class Worker:
                 self._note_contact(error)
                 if time.monotonic() > deadline or self.stopping.wait(0.5):
                     raise
-        log.info("Station %s serves the lab %s", self.station.name, self._post.db.name)
+        log.info("StationHealth %s serves the lab %s", self.station.name, self._store.db.name)
         self._thread.start()
         threading.Thread(target=self._beat, name="lab-heartbeat", daemon=True).start()
 
@@ -71,7 +71,7 @@ class Worker:
         """
         self.stopping.set()
         if task := self._task:
-            task.uplink.stop(STOPPING)
+            task.journal_sync.stop(STOPPING)
             task.at_rest.wait(_STOP_S)
         deadline = time.monotonic() + _HAND_IN_S
         while self._thread.is_alive():
@@ -82,7 +82,7 @@ class Worker:
             try:
                 if self._thread.ident:
                     self._durable.close()
-                    self._post.report("stopped")
+                    self._store.report("stopped")
             except Unreachable:
                 return False
         return True
@@ -95,15 +95,15 @@ class Worker:
             if not (lock := _try_lock("worker", f"{name} {db.id}")):
                 raise Refused(f"station '{name}' already has a worker on this PC")
             resources.callback(lock.release)
-            self._post = Post(db, name)
-            self._post.announce(self.station.abilities, attended=self._attended, lost_after=self._lost_after)
-            self._durable = Durable(db, f"{name}@{self._post.pc}", self._task_of)
+            self._store = WorkerStore(db, name)
+            self._store.announce(self.station.abilities, attended=self._attended, lost_after=self._lost_after)
+            self._durable = JobWorkflow(db, f"{name}@{self._store.pc}", self._task_of)
             self._resources = resources.pop_all()
 
     def _beat(self) -> None:
         while self._thread.is_alive():
             try:
-                self._post.beat()
+                self._store.beat()
                 self._note_contact(None)
             except Unreachable as error:
                 self._note_contact(error)
@@ -131,34 +131,34 @@ class Worker:
             except (Unreachable, Aborted):
                 self.stopping.wait(0.5)
             except Exception as error:
-                if complaint != (complaint := f"{type(error).__name__}: {self._post.db.explain(error)}"):
+                if complaint != (complaint := f"{type(error).__name__}: {self._store.db.explain(error)}"):
                     log.error("The station cannot work. %s", complaint)
                 with suppress(Unreachable):
-                    self._post.report("offline", complaint)
+                    self._store.report("offline", complaint)
                 self.stopping.wait(2)
         with suppress(Unreachable, Aborted):  # A job that was claimed just now goes back too.
-            if launched and (row := self._post.look()) and row.job:
+            if launched and (row := self._store.look()) and row.job:
                 self._carry_out(row.job, row.lease)
 
     def _turn(self) -> bool:
         """Returns whether there may be more to do at once."""
-        if not (row := self._post.look()):
+        if not (row := self._store.look()):
             return False
         if row.job:
             self._carry_out(row.job, row.lease)
             return True
         if row.state != "idle" or row.unsafe:
             return self._check_station(row)
-        if not (queue := self._post.queue()):
+        if not (queue := self._store.queue()):
             return False
-        if not (job := Board(self._post.db).choose(self.station.name, queue, wary=self._wary)):
+        if not (job := Scheduler(self._store.db).choose(self.station.name, queue, wary=self._wary)):
             return False
         if _in_use("station", self.station.name):
-            self._post.report("manual")
+            self._store.report("manual")
         elif _in_use("device", job.device):
-            self._post.hold(job.profile, f"{job.device} is in use by a manual run", 1)
+            self._store.hold(job.profile, f"{job.device} is in use by a manual run", 1)
         else:
-            self._post.claim(job.id)
+            self._store.claim(job.id)
         return True
 
     def _check_station(self, row: Row) -> bool:
@@ -167,14 +167,14 @@ class Worker:
             return False
         if not (lock := _try_lock("station", self.station.name)):
             if row.state not in ("manual", "offline"):
-                self._post.report("manual")
+                self._store.report("manual")
             return False
         try:
             unsafe = self.station.make_safe() if row.unsafe else ""
             ailment = unsafe or self.station.ailment()
         finally:
             lock.release()
-        self._post.report("offline" if ailment else "idle", ailment, made_safe=row.unsafe and not unsafe)
+        self._store.report("offline" if ailment else "idle", ailment, made_safe=row.unsafe and not unsafe)
         if ailment != row.reason or row.state == "starting":
             log.info("The station is %s", f"offline: {ailment}" if ailment else "ready")
         self._recheck_s = min(1.5 * self._recheck_s, _RECHECK_S[1]) if ailment else _RECHECK_S[0]
@@ -187,15 +187,15 @@ class Worker:
             task.hand_in(replace(outcome, unsafe=True))
         self._wary = bool(self._task and self._task.let_down)
 
-    def _task_of(self, job: int, lease: str) -> Task | None:
+    def _task_of(self, job: int, lease: str) -> JobRunner | None:
         with self._task_lock:
             if self._task and self._task.job.lease == lease:
                 return self._task
-            if not (row := persist(lambda: self._post.job(job, lease), self.stopping)):
+            if not (row := persist(lambda: self._store.job(job, lease), self.stopping)):
                 return None
-            task = self._task = Task(self._post, self.station, row, self._attended, self.stopping)
+            task = self._task = JobRunner(self._store, self.station, row, self._attended, self.stopping)
         if self.stopping.is_set():
-            task.uplink.stop(STOPPING)
+            task.journal_sync.stop(STOPPING)
         return task
 
 

@@ -19,9 +19,9 @@ from drivers.interfaces import Gnss, Modem
 from harness.cases.catalogue import all_cases
 from harness.engine.case import Case
 from harness.engine.clock import Aborted, RunClock
-from harness.engine.drivers import ROLES, check_imei, make_drivers, run_values, setting_to_check
+from harness.engine.driver_factory import ROLES, check_imei, make_drivers, run_values, setting_to_check
 from harness.engine.locks import Busy, holding
-from harness.engine.needs import left_to_a_person, needs_gnss, not_applicable, station_lacks
+from harness.engine.requirements import left_to_a_person, needs_gnss, not_applicable, station_lacks
 from harness.runs.header import test_model
 from harness.settings.bundle import Settings
 from harness.settings.provisioning import Provisioning

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from harness.engine.provision import write_provisioning
+from harness.engine.provisioning import write_provisioning
 from harness.settings.bundle import Settings
 from harness.settings.errors import SettingsError
 from harness.settings.provisioning import Provisioning
@@ -31,9 +31,9 @@ def provisioning(settings: Settings) -> Provisioning:
         )
     if device.preamble == "sip":
         return Provisioning(addresses.host, addresses.sip_port, settings.scenario.alias_area)
-    from harness.ss.web.services import WebServices
+    from harness.ss.http.services import HttpServices
 
-    web = WebServices(addresses, device, settings.pixit, settings.scenario, settings.documents, _Unheard())
+    web = HttpServices(addresses, device, settings.pixit, settings.scenario, settings.documents, _Unheard())
     return web.provisioning(addresses.sip_port, addresses.tls_port)
 
 

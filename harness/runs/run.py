@@ -13,12 +13,12 @@ from typing import TYPE_CHECKING
 
 from harness import __version__
 from harness.cases.catalogue import all_cases
-from harness.engine.attempt import attempt
 from harness.engine.bench import Bench
+from harness.engine.case_runner import attempt
 from harness.engine.clock import Aborted, RunClock
 from harness.engine.journal import FORMAT, Journal, JournalError, Record, read_header, read_journal
 from harness.engine.locks import holding
-from harness.engine.operator import Desk, Nobody, Operator
+from harness.engine.operator import Nobody, Operator, Prompter
 from harness.engine.stepper import Stepper, Stepping
 from harness.reports.folder import obstacle, write_reports
 from harness.reports.results import Result, summarise
@@ -183,7 +183,7 @@ class Run:
 
     def _play(self, journal: Journal, work: list[tuple[str, int]], *, after_crash: bool = False) -> None:
         clock = self._clock
-        bench = Bench(self.settings, journal, clock, Desk(self._operator, journal, clock), self.virtual)
+        bench = Bench(self.settings, journal, clock, Prompter(self._operator, journal, clock), self.virtual)
         stepper = Stepper(bench, self._stepping)
         skipped, stopped = set(), ""
         try:

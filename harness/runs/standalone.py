@@ -10,7 +10,7 @@ from typing import Any
 
 from ruamel.yaml import YAML
 
-from harness.engine.provision import create_private
+from harness.engine.provisioning import create_private
 from harness.runs.export import provisioning
 from harness.settings.bundle import Settings
 from harness.settings.errors import SettingsError

@@ -19,12 +19,12 @@ def access_token(content: Content) -> str | None:
 
 def verify_token(state: State, token: str, service: Literal["ptt", "config", "group"], stage: Stage) -> None:
     """With `preamble: sip` any token will do."""
-    if state.web is None:
+    if state.http is None:
         return
-    from harness.ss.web.tokens import TokenError
+    from harness.ss.http.tokens import TokenError
 
     try:
-        state.web.verify_token(token, service)
+        state.http.verify_token(token, service)
     except TokenError as error:
         state.observer.refused(stage, str(error))
         raise Refusal(403, f"101 service authorisation failed: {error}") from None

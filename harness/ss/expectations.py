@@ -1,5 +1,7 @@
 """Decides which request belongs to a step, and which is background traffic."""
 
+from collections import deque
+
 from harness.mcptt.checks import Table
 from harness.ss.exchange import Arrival, Exchange
 
@@ -12,14 +14,14 @@ class Expectations:
         #: True during a test body, when a request that nobody asked for counts against the UE.
         self.strict = False
         #: Those requests, and unreadable ones, for the running step to report.
-        self.offences: list[Arrival] = []
+        self._offences: deque[Arrival] = deque()
 
     @property
     def waiting(self) -> bool:
         return bool(self._armed)
 
-    def arm(self, exchange: Exchange) -> None:
-        self._armed.append(exchange)
+    def arm(self, exchange: Exchange, *, alone: bool = False) -> None:
+        self._armed = [exchange] if alone else [*self._armed, exchange]
 
     def disarm(self, exchange: Exchange | None = None) -> None:
         self._armed = [armed for armed in self._armed if exchange is not None and armed is not exchange]
@@ -39,9 +41,13 @@ class Expectations:
             self.offend(arrival)
         return None
 
+    def next_offence(self) -> Arrival | None:
+        """Takes the oldest offence. One other thread may call this, since a deque's ends are thread-safe."""
+        return self._offences.popleft() if self._offences else None
+
     def offend(self, arrival: Arrival) -> None:
-        if self.strict and len(self.offences) < _KEPT:
-            self.offences.append(arrival)
+        if self.strict and len(self._offences) < _KEPT:
+            self._offences.append(arrival)
 
 
 def _fits(table: Table, arrival: Arrival) -> bool:

@@ -33,14 +33,14 @@ from harness.ss.unwrap import refusal, unwrap
 _ALLOW = ("Allow", "REGISTER, SUBSCRIBE, PUBLISH, MESSAGE, OPTIONS")
 
 
-class Server:
+class McpttServer:
     def __init__(self, state: State, authenticator: Authenticator) -> None:
         self.state = state
         self.outbox = Outbox(state)
         self.subscriptions = Subscriptions(state, self.outbox)
         self.expectations = Expectations()
         #: Gives the simulated position, while a GNSS scenario plays.
-        self.locate: Callable[[], tuple[float, float]] | None = None
+        self._locate: Callable[[], tuple[float, float]] | None = None
         #: The SUBSCRIBE with which the UE, unprompted, subscribed to its own affiliations.
         self.own_subscribe: Arrival | None = None
         self._authenticator = authenticator
@@ -75,6 +75,30 @@ class Server:
             self._offer(arrival)
         elif not ((sent := self.outbox.spoil(malformed)) and sent.judged):
             self.expectations.offend(arrival)
+
+    def begin_body(self) -> str:
+        """Checks the initial state and turns strict at once, so that no request falls between the two."""
+        state, pixit = self.state, self.state.pixit
+        groups = state.holds(Topic("affiliation", pixit.user_a))
+        if pixit.group_a not in groups or pixit.group_d in groups:
+            return f"it published the groups {', '.join(sorted(groups)) or 'none'}, expected {pixit.group_a}"
+        for topic in (Topic("alias", pixit.user_a), Topic("affiliation", pixit.user_b)):
+            if held := state.holds(topic):
+                return f"it published {', '.join(sorted(held))} as {topic}, expected none"
+        self.expectations.strict = True
+        return ""
+
+    def end_body(self) -> None:
+        self.expectations.strict, self._locate = False, None
+        self.expectations.disarm()
+
+    def follow_position(self, locate: Callable[[], tuple[float, float]]) -> None:
+        self._locate = locate
+
+    def adopt_own_subscription(self, exchange: Exchange) -> None:
+        if exchange.arrival is None and self.own_subscribe:
+            self.expectations.disarm(exchange)
+            self.take(exchange, self.own_subscribe)
 
     def take(self, exchange: Exchange, arrival: Arrival) -> None:
         """Gives a request to a step, and plays that step's script."""
@@ -165,8 +189,8 @@ class Server:
             )
 
     def _offer(self, arrival: Arrival) -> None:
-        if self.locate and arrival.method == "PUBLISH" and not arrival.background:
-            arrival.position = self.locate()
+        if self._locate and arrival.method == "PUBLISH" and not arrival.background:
+            arrival.position = self._locate()
             self.state.observer.record("position", message=arrival.record, point=arrival.position)
         if exchange := self.expectations.offer(arrival):
             self.take(exchange, arrival)

@@ -1,4 +1,8 @@
-"""The System Simulator as the engine sees it: a server on its own thread, with fresh state on demand."""
+"""The engine's one interface to the System Simulator, which runs on a thread of its own.
+
+The engine calls the methods here, reads `status`, and watches the `Exchange` and `Sent` objects that it has
+handed over or been given. Everything else belongs to the SS's thread.
+"""
 
 from __future__ import annotations
 
@@ -9,17 +13,20 @@ import traceback
 from collections.abc import Callable, Coroutine
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
+from harness.mcptt.messages import SsMessage
 from harness.settings.bundle import Settings
 from harness.settings.provisioning import Provisioning
 from harness.sip.endpoint import Direction, Endpoint, Flow, Malformed, ServerTransaction
 from harness.ss.authentication import Authenticator
+from harness.ss.exchange import Arrival, Exchange, Sent
 from harness.ss.observer import Stage
-from harness.ss.pulse import Pulse
-from harness.ss.server import Server
+from harness.ss.server import McpttServer
+from harness.ss.stall_detector import StallDetector
 from harness.ss.state import State
+from harness.ss.status import SsStatus
 
 if TYPE_CHECKING:
-    from harness.ss.web.services import WebServices
+    from harness.ss.http.services import HttpServices
 
 T = TypeVar("T")
 
@@ -32,20 +39,23 @@ class Recorder(Protocol):
 
 
 class SystemSimulator:
+    #: Replaced as a whole whenever something changes.
+    status: SsStatus
+
     def __init__(
         self, settings: Settings, journal: Recorder, wake: Callable[[], None] = lambda: None
     ) -> None:
         """`wake` is called, on the SS's thread, whenever something that a step may wait for has changed."""
         self._settings = settings
         self._journal = journal
-        self._wake = wake
+        self._wake_engine = wake
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="system-simulator", daemon=True)
         self._authenticator = Authenticator(settings.device, settings.pixit.domain)
         self._endpoint = Endpoint(settings.station.ss.host, self)
         self._endpoint.timer_f = settings.station.timeouts.message
-        self._web: WebServices | None = None
-        self.pulse = Pulse(settings.station.timeouts.message, settings.station.timeouts.indication)
+        self._http: HttpServices | None = None
+        self._stalls = StallDetector(settings.station.timeouts.message, settings.station.timeouts.indication)
         self._reset()
 
     def start(self) -> Provisioning:
@@ -70,56 +80,112 @@ class SystemSimulator:
             self._end_case()
             self._reset()
 
-        self.call(between_cases)
+        self._call(between_cases)
 
-    def call(self, function: Callable[[], T]) -> T:
-        """Run on the SS's thread, between two messages."""
+    def begin_body(self) -> str:
+        """Starts to judge requests. Returns how the UE has left the initial state, if it has."""
+        return self._call(self._server.begin_body)
+
+    def end_body(self) -> None:
+        self._call(self._server.end_body)
+
+    def follow_position(self, locate: Callable[[], tuple[float, float]]) -> None:
+        """Notes the simulated latitude and longitude with each PUBLISH, until the body ends."""
+        self._call(lambda: self._server.follow_position(locate))
+
+    def arm(self, exchange: Exchange, *, alone: bool = False) -> None:
+        """Awaits a request. With `alone`, whatever was awaited before is forgotten."""
+        self._call(lambda: self._server.expectations.arm(exchange, alone=alone))
+
+    def adopt_own_subscription(self, exchange: Exchange) -> None:
+        """Gives the exchange the SUBSCRIBE that the UE sent without being asked."""
+        self._call(lambda: self._server.adopt_own_subscription(exchange))
+
+    def give_up(self, exchange: Exchange) -> None:
+        """Ends the wait. The exchange gets an incomplete message or the nearest miss, if there is one."""
+        self._call(lambda: self._server.give_up(exchange))
+
+    def send(self, message: SsMessage) -> Sent:
+        return self._call(lambda: self._server.outbox.message(message))[0]
+
+    def next_offence(self) -> Arrival | None:
+        """Takes the oldest request that no step asked for, or that could not be read."""
+        return self._server.expectations.next_offence()
+
+    def fragments(self) -> list[Malformed]:
+        """The messages that the UE has begun and not finished."""
+        return self._call(self._server.fragments)
+
+    def recent_stall(self) -> float:
+        """The seconds for which the SS stood still during a wait that ends now, or 0."""
+        return self._call(self._stalls.recent_stall)
+
+    def quiet_for(self, seconds: float) -> bool:
+        """Whether no message has passed for so long, and no request of the SS is unanswered."""
+        return not self._server.state.tasks and time.monotonic() - self._last_traffic >= seconds
+
+    def _call(self, function: Callable[[], T]) -> T:
+        """Runs a function on the SS's thread, between two messages."""
 
         async def called() -> T:
-            return function()
+            result = function()
+            self._publish_status()
+            return result
 
         return self._run(called())
 
-    @property
-    def busy(self) -> bool:
-        """Whether a request of the SS is queued or unanswered."""
-        return bool(self.server.state.tasks)
+    def _publish_status(self) -> None:
+        server = self._server
+        self.status = SsStatus(
+            registered=server.state.registered,
+            stages=tuple(self._stages),
+            refusals=dict(self._refusals),
+            subscribed_by_itself=server.own_subscribe is not None,
+            subscriptions=tuple(one.topic for one in server.subscriptions.active.values()),
+            armed=server.expectations.waiting,
+            trouble=self._trouble,
+            limit=self._limit,
+        )
+
+    def _wake(self) -> None:
+        self._publish_status()
+        self._wake_engine()
 
     def _run(self, work: Coroutine[Any, Any, T]) -> T:
         return asyncio.run_coroutine_threadsafe(work, self._loop).result(_CALL_LIMIT_S)
 
     async def _listen(self) -> Provisioning:
         settings, addresses = self._settings, self._settings.station.ss
-        self.pulse.beat()
+        self._stalls.beat()
         sip_port = await self._endpoint.listen(addresses.sip_port)
         if settings.device.preamble == "sip":
             return Provisioning(addresses.host, sip_port, settings.scenario.alias_area)
-        from harness.ss.web.services import WebServices
+        from harness.ss.http.services import HttpServices
 
-        self._web = WebServices(
+        self._http = HttpServices(
             addresses, settings.device, settings.pixit, settings.scenario, settings.documents, self
         )
-        await self._web.start()
+        await self._http.start()
         self._reset()
-        return self._web.provisioning(
-            sip_port, await self._endpoint.listen_tls(addresses.tls_port, self._web.tls_context)
+        return self._http.provisioning(
+            sip_port, await self._endpoint.listen_tls(addresses.tls_port, self._http.tls_context)
         )
 
     async def _shut(self) -> None:
         self._end_case()
         await self._endpoint.close()
-        if self._web:
-            await self._web.close()
-        await asyncio.gather(*self.server.state.tasks, return_exceptions=True)
+        if self._http:
+            await self._http.close()
+        await asyncio.gather(*self._server.state.tasks, return_exceptions=True)
         await self._loop.shutdown_default_executor()
 
     def _end_case(self) -> None:
-        for task in self.server.state.tasks:
+        for task in self._server.state.tasks:
             task.cancel()
         self._endpoint.reset()
         self._authenticator.forget()
-        if self._web:
-            self._web.reset()
+        if self._http:
+            self._http.reset()
 
     def _reset(self) -> None:
         settings = self._settings
@@ -127,24 +193,21 @@ class SystemSimulator:
             settings.device,
             settings.pixit,
             self._endpoint,
-            self._web,
+            self._http,
             self,
             self._wake,
             self.on_error,
             self.on_limit,
         )
-        self.server = Server(state, self._authenticator)
-        #: The stages of the preamble reached so far, in order.
-        self.stages: list[Stage] = []
-        #: Why the UE was last turned away at a stage.
-        self.refusals: dict[Stage, str] = {}
-        #: A fault of the SS's own, which ends the case.
-        self.trouble: str | None = None
-        #: A limit at which it dropped traffic. No silence after that is the UE's for sure.
-        self.limit: str | None = None
-        self.last_traffic = time.monotonic()
+        self._server = McpttServer(state, self._authenticator)
+        self._stages: list[Stage] = []
+        self._refusals: dict[Stage, str] = {}
+        self._trouble: str | None = None
+        self._limit: str | None = None
+        self._last_traffic = time.monotonic()
         self._limits_met: set[str] = set()
         self._evidence = 0
+        self._publish_status()
 
     # What the endpoint calls.
 
@@ -161,18 +224,19 @@ class SystemSimulator:
         )
 
     def on_request(self, transaction: ServerTransaction) -> None:
-        self.server.on_request(transaction)
+        self._server.on_request(transaction)
         self._wake()
 
     def on_malformed(self, malformed: Malformed) -> None:
-        self.server.on_malformed(malformed)
+        self._server.on_malformed(malformed)
         self._wake()
 
     def on_limit(self, text: str) -> None:
         if text not in self._limits_met:
             self._limits_met.add(text)
             self.record("note", text=f"SS: {text}")
-        self.limit = text
+        self._limit = text
+        self._wake()
 
     def on_tls_failure(self, text: str) -> None:
         self.record("note", text=f"SS: {text}")
@@ -186,11 +250,11 @@ class SystemSimulator:
     def record(self, kind: str, /, **fields: object) -> int:
         self._endpoint.catch_up()
         if kind == "bug":
-            self.trouble = self.trouble or f"has a bug: {str(fields['text']).strip().splitlines()[-1]}"
+            self._trouble = self._trouble or f"has a bug: {str(fields['text']).strip().splitlines()[-1]}"
             self._wake()
         elif isinstance(data := fields.get("data"), bytes):
             if fields.get("note") != "keep-alive":
-                self.last_traffic = time.monotonic()
+                self._last_traffic = time.monotonic()
             if self._evidence > MAX_EVIDENCE_OCTETS:
                 return 0
             self._evidence += len(data) + 200
@@ -198,15 +262,17 @@ class SystemSimulator:
                 self.on_limit(
                     f"more than the limit of {MAX_EVIDENCE_OCTETS >> 20} MiB of messages came in one case"
                 )
-                self.trouble = self.trouble or f"cannot keep the evidence: {self.limit}"
+                self._trouble = self._trouble or f"cannot keep the evidence: {self._limit}"
+                self._wake()
         return self._journal.record(kind, **fields)
 
     def reached(self, stage: Stage) -> None:
-        if stage not in self.stages:
+        if stage not in self._stages:
             self.record("stage", stage=stage)
-            self.stages.append(stage)
+            self._stages.append(stage)
             self._wake()
 
     def refused(self, stage: Stage, reason: str) -> None:
-        self.refusals.pop(stage, None)
-        self.refusals[stage] = reason
+        self._refusals.pop(stage, None)
+        self._refusals[stage] = reason
+        self._wake()

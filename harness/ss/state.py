@@ -16,7 +16,7 @@ from harness.sip.uri import same_uri
 from harness.ss.observer import Observer
 
 if TYPE_CHECKING:
-    from harness.ss.web.services import WebServices
+    from harness.ss.http.services import HttpServices
 
 DEFAULT_EXPIRES = 3600
 # The client of any user but the UE's own, until the UE names one.
@@ -44,7 +44,7 @@ class State:
     device: Device
     pixit: Pixit
     endpoint: Endpoint
-    web: WebServices | None
+    http: HttpServices | None
     observer: Observer
     #: Tells the case's thread that something has changed.
     wake: Callable[[], None]

@@ -123,7 +123,7 @@ class Subscriptions:
 
     def _topic(self, seen: Received) -> Topic:
         state, package = self._state, event_of(seen.request)
-        if package == "reg" or (package == "xcap-diff" and state.web):
+        if package == "reg" or (package == "xcap-diff" and state.http):
             return Topic("reg" if package == "reg" else "xcap-diff", state.pixit.user_a)
         served, user = package in ("poc-settings", "presence"), seen.content.request_uri
         if served and user:
@@ -173,8 +173,8 @@ class Subscriptions:
 
     def _body(self, subscription: Subscription, p_id: str | None) -> Body:
         state, topic = self._state, subscription.topic
-        if topic.kind == "xcap-diff" and state.web:
-            return Body(XCAP_DIFF, state.web.xcap_diff(subscription.selectors))
+        if topic.kind == "xcap-diff" and state.http:
+            return Body(XCAP_DIFF, state.http.xcap_diff(subscription.selectors))
         if topic.kind == "reg" and state.binding:
             identities = list(dict.fromkeys([state.binding.identity, state.pixit.public_id_a]))
             return bodies.registration_state(identities, state.binding.contact, subscription.notifications)

@@ -29,8 +29,8 @@ def unwrap(
     try:
         parts = split_body(transaction.request)
         for part in parts:
-            if part.content_type == MIKEY and state.web:
-                key = state.web.open_csk(part.body)
+            if part.content_type == MIKEY and state.http:
+                key = state.http.open_csk(part.body)
         if state.device.protection.integrity and (
             must_sign or any(p.content_type == SIGNATURES for p in parts)
         ):
@@ -66,8 +66,8 @@ def _verify(state: State, parts: Sequence[Part], key: Protection | None) -> None
     bodies = [_body(part) for part in parts]
     if key is None and any(body.is_xml for body in bodies):
         raise IntegrityError(_NO_KEY)
-    if key and state.web:
-        state.web.note_forms(key.verify(bodies))
+    if key and state.http:
+        state.http.note_forms(key.verify(bodies))
 
 
 def _read(
@@ -82,13 +82,13 @@ def _read(
         if not part.content_type.endswith("+xml") or part.content_type == SIGNATURES:
             continue
         try:
-            if key and state.web:
+            if key and state.http:
                 clear = key.decrypt(_body(part), part.charset)
                 root = parse_xml(clear.data)
                 opened.append(Body(part.content_type, clear.data))
                 encrypted |= bool(clear.encrypted)
                 content.clear |= clear.clear
-                state.web.note_forms(clear.forms)
+                state.http.note_forms(clear.forms)
             else:
                 root = (_cached_document if len(part.body) <= _CACHED_OCTETS else _document)(part)
                 content.clear |= {"mcptt-request-uri"}

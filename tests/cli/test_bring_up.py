@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 
 from harness.cli.main import app
 from harness.engine.journal import Journal
-from harness.engine.provision import write_provisioning
+from harness.engine.provisioning import write_provisioning
 from harness.runs.standalone import standalone
 from harness.settings.errors import SettingsError
 from harness.ss.simulator import SystemSimulator

@@ -18,10 +18,12 @@ def register(ss):
 def test_aiosip_registers():
     with live_ss() as ss:
         assert register(ss) == b"200"
-        assert ss.simulator.stages == ["SIP registration"]
+        assert ss.simulator.status.stages == ("SIP registration",)
 
 
 def test_aiosip_answers_a_challenge_on_its_old_branch_and_the_ss_says_so():
     with live_ss(sip={"auth": "digest", "username": "anna", "password": "sesame"}) as ss:
         assert register(ss) == b"400"
-        assert "the Via branch is that of an earlier request" in ss.simulator.refusals["SIP registration"]
+        assert (
+            "the Via branch is that of an earlier request" in ss.simulator.status.refusals["SIP registration"]
+        )

@@ -53,7 +53,7 @@ class Replay:
 def test_every_message_is_served_and_judged():
     with live_ss(pixit=PIXIT) as ss:
         replay = Replay(ss.ue()).log_in()
-        assert (ss.simulator.stages[-1], ss.server.state.client_id) == ("service authorisation", USER)
+        assert (ss.simulator.status.stages[-1], ss.server.state.client_id) == ("service authorisation", USER)
 
         def exchange(table, number):
             step = ss.expect(table)

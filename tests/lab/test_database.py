@@ -5,7 +5,7 @@ from contextlib import closing
 
 import pytest
 
-from harness.lab import database, ledger
+from harness.lab import database, job_store
 from harness.lab.client import Lab
 from harness.lab.database import Database
 from harness.lab.errors import Refused, Unreachable
@@ -111,5 +111,5 @@ def test_a_file_that_is_no_database_is_left_alone(tmp_path):
 def test_any_text_from_a_device_can_be_stored(site):
     job = site.lab.submit("virtual-phone")
     with site.db.transaction() as tx:
-        ledger.note(tx, int(job), "\0 \udc80 '; CLOCK :job %s é")
+        job_store.note(tx, int(job), "\0 \udc80 '; CLOCK :job %s é")
     assert site.told(job) == "\\x00 \\udc80 '; CLOCK :job %s é"

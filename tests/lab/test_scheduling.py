@@ -4,19 +4,19 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from harness.lab.board import Board
 from harness.lab.errors import NotFound, Refused
-from harness.lab.order import Order
-from harness.lab.post import Outcome, Post
-from harness.lab.station import Station
+from harness.lab.job_spec import JobSpec
+from harness.lab.scheduler import Scheduler
+from harness.lab.station_health import StationHealth
+from harness.lab.worker_store import JobOutcome, WorkerStore
 from harness.settings.errors import SettingsError
 from tests.support.lab import on_both
 
-PASSED = Outcome("done", "", "pass", 0)
+PASSED = JobOutcome("done", "", "pass", 0)
 
 
 def choice(post, wary=False):
-    job = Board(post.db).choose(post.station, post.queue(), wary=wary)
+    job = Scheduler(post.db).choose(post.station, post.queue(), wary=wary)
     return job and str(job.id)
 
 
@@ -76,7 +76,7 @@ def test_of_stations_that_race_for_one_device_only_one_gets_it(site):
     posts = [site.post(site.station(f"s{number}")) for number in range(4)]
     jobs = [int(site.lab.submit("virtual-phone", "smoke")) for _ in range(2)]
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(Post.claim, posts, jobs * 2))
+        list(pool.map(WorkerStore.claim, posts, jobs * 2))
     assert sorted(job.state for job in site.lab.status().jobs) == ["queued", "running"]
 
 
@@ -137,7 +137,7 @@ def test_a_job_keeps_its_files_as_they_were_submitted(site):
     (site.folder / "config").rename("gone")
     site.write("plan", "mine", {"cases": ["5.3"]})
     take(post)
-    settings = Order.decode(held(post).content).settings(Station("virtual").document)
+    settings = JobSpec.decode(held(post).content).settings(StationHealth("virtual").document)
     assert (settings.plan.cases, settings.device.release) == (("5.8",), 15)
     assert settings.documents == {"group": b"<group/>\xff"}
 
@@ -166,7 +166,7 @@ def test_sick_devices_take_turns_with_the_other_jobs(site):
     post = site.post("virtual")
     sick, well = site.lab.submit(site.device("sick"), priority=1), site.lab.submit("virtual-phone")
     take(post)
-    hand_in(post, Outcome("queued", "no SIM", hold=3600))
+    hand_in(post, JobOutcome("queued", "no SIM", hold=3600))
     assert choice(post) == well
     assert site.lab.job(sick).reason == "at virtual, no SIM"
     site.db.run("UPDATE lab_holds SET until = 0")
@@ -201,7 +201,7 @@ def test_a_job_cancelled_on_a_lost_station_ends_when_that_is_freed(site):
 def test_another_pc_gets_a_station_only_once_it_is_lost(site):
     old, job = site.post("virtual"), site.lab.submit("virtual-phone")
     take(old)
-    new, abilities = Post(site.db, "virtual"), Station("virtual").abilities
+    new, abilities = WorkerStore(site.db, "virtual"), StationHealth("virtual").abilities
     new.pc = "elsewhere"
     with pytest.raises(Refused, match="already has a worker on"):
         new.announce(abilities, attended=False, lost_after=60)

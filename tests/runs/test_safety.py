@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import pytest
 
 from drivers.base import Clock
-from harness.engine.live import LiveTest
+from harness.engine.live_test import LiveTest
 from harness.engine.locks import Busy, holding
 from harness.runs.doctor import examine_if_free
 from harness.runs.run import Run

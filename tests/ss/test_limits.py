@@ -13,7 +13,7 @@ from harness.mcptt import tables
 from harness.security.xml import MAX_XML_DEPTH
 from harness.sip import limits
 from harness.ss import publications, simulator, subscriptions
-from harness.ss.web import listener
+from harness.ss.http import listener
 from tests.support.outside import ROOT
 from tests.support.raw_ue import GROUP_A, GROUP_D, A, info, pidf
 
@@ -86,7 +86,7 @@ def test_connections_past_the_limit_are_closed(ss):
     with pytest.raises(ConnectionError):
         ss.ue().sync()
     last.sync()
-    assert f"the limit is {limits.MAX_CONNECTIONS} connections" in ss.simulator.limit
+    assert f"the limit is {limits.MAX_CONNECTIONS} connections" in ss.simulator.status.limit
 
 
 def test_a_flood_trips_the_rate_limit_with_the_journal_on(ss, ue):
@@ -98,7 +98,7 @@ def test_a_flood_trips_the_rate_limit_with_the_journal_on(ss, ue):
                 ue.read()
     assert sent >= limits.MAX_BURST
     assert f"limit of {limits.MAX_MESSAGES_PER_SECOND} messages a second" in ss.settled(
-        lambda: ss.simulator.limit
+        lambda: ss.simulator.status.limit
     )
     ss.simulator.reset()
     ss.ue().sync()
@@ -119,13 +119,13 @@ def test_a_ue_that_answers_no_notify_is_refused_once_they_pile_up(ss, ue):
     accepted = ue.ask(ue.subscribe(info()))
     answers = [ue.ask(ue.subscribe(within=accepted)) for _ in range(subscriptions.MAX_QUEUED_NOTIFYS)]
     assert [answer.status for answer in answers[-2:]] == [200, 503]
-    assert "limit of 1024 unanswered NOTIFY" in ss.simulator.limit
+    assert "limit of 1024 unanswered NOTIFY" in ss.simulator.status.limit
 
 
 def test_evidence_past_the_limit_ends_the_case_as_the_benchs_trouble(ss, ue):
     for _ in range(simulator.MAX_EVIDENCE_OCTETS // (MIB - KIB) + 3):
         assert ue.ask(ue.request("OPTIONS", ("text/plain", b"x" * (MIB - KIB)))).status == 200
-    assert "cannot keep the evidence: more than the limit of 64 MiB" in ss.simulator.trouble
+    assert "cannot keep the evidence: more than the limit of 64 MiB" in ss.simulator.status.trouble
     assert ss.journal.path.stat().st_size < simulator.MAX_EVIDENCE_OCTETS + 2 * MIB
 
 

@@ -40,7 +40,7 @@ def test_a_registration_is_granted_with_its_identity_and_route(ss):
     assert (answer.status, answer["Contact"]) == (200, f"<{ue.contact}>;expires=600000")
     assert answer["P-Associated-URI"] == f"<{PUBLIC_ID}>"
     assert answer["Service-Route"] == f"<sip:127.0.0.1:{ss.given.sip_port};transport=tcp;lr>"
-    assert ss.simulator.stages == ["SIP registration"]
+    assert ss.simulator.status.stages == ("SIP registration",)
 
 
 def test_the_contacts_own_expiry_outranks_the_header(ss):
@@ -76,7 +76,7 @@ def test_digest_is_challenged_and_its_nonce_serves_again(first):
     with live_ss(sip=DIGEST) as ss:
         ue = ss.ue()
         nonce = nonce_of(ue.ask(ue.register(Authorization=first)))
-        assert ss.simulator.stages == []
+        assert ss.simulator.status.stages == ()
         for count in ("00000001", "00000002"):
             assert (
                 ue.ask(ue.register(Authorization=authorization(nonce, "open sesame", nc=count))).status == 200
@@ -92,7 +92,7 @@ def test_wrong_credentials_are_refused_by_name(username, password, cause):
         ue = ss.ue()
         nonce = nonce_of(ue.ask(ue.register()))
         assert ue.ask(ue.register(Authorization=authorization(nonce, password, username))).status == 403
-        assert cause in ss.simulator.refusals["SIP registration"]
+        assert cause in ss.simulator.status.refusals["SIP registration"]
         assert ue.ask(ue.subscribe(info())).status == 403
 
 
@@ -133,8 +133,8 @@ def test_a_wrong_aka_answer_is_refused_by_name(usim, answer, cause):
     with live_ss(sip={"auth": "aka"}, usim=usim) as ss:
         ue = ss.ue()
         assert ue.ask(ue.register(Authorization=answer(nonce_of(ue.ask(ue.register()))))).status == 403
-        assert cause in ss.simulator.refusals["SIP registration"]
-        assert ss.simulator.stages == []
+        assert cause in ss.simulator.status.refusals["SIP registration"]
+        assert ss.simulator.status.stages == ()
 
 
 @pytest.mark.parametrize("header", ["Require", "Proxy_Require"])
@@ -156,7 +156,7 @@ def test_service_authorisation_takes_a_token_and_a_client_id(ss, method, body, s
     request = ue.register(body) if method == "REGISTER" else ue.publish(body, Event="poc-settings")
     assert ue.ask(request).status == status
     assert ss.server.state.client_id == client
-    assert ("service authorisation" in ss.simulator.stages) == bool(client)
+    assert ("service authorisation" in ss.simulator.status.stages) == bool(client)
 
 
 def test_the_full_preamble_refuses_a_token_that_it_did_not_issue_here_over_tls():
@@ -175,8 +175,8 @@ def test_a_ue_that_distrusts_the_ca_stalls_the_preamble_and_is_no_fault_of_the_b
         with pytest.raises(ssl.SSLError):
             RawUe("127.0.0.1", ss.given.tls_port, "tls", tls=ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT))
         ss.ue("tls").sync()
-        assert "failed its TLS handshake" in ss.simulator.refusals["SIP registration"]
-        assert ss.simulator.limit is None
+        assert "failed its TLS handshake" in ss.simulator.status.refusals["SIP registration"]
+        assert ss.simulator.status.limit is None
 
 
 def test_the_reg_package_reports_the_binding_and_is_no_steps_business(ss, ue):

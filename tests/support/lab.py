@@ -11,8 +11,8 @@ import pytest
 
 from harness.lab.client import Lab
 from harness.lab.database import Database
-from harness.lab.post import Post
-from harness.lab.station import Station
+from harness.lab.station_health import StationHealth
+from harness.lab.worker_store import WorkerStore
 from harness.settings.files import FOLDERS
 from harness.settings.load import read
 from tests.support.runs import COMMAND, PATIENT, PLAIN, mcxbench, merged
@@ -56,8 +56,8 @@ class Site:
 
     def post(self, station, *, attended=False, lost_after=3600):
         """An idle station without a worker, whose part the test plays."""
-        post = Post(self.db, station)
-        post.announce(Station(station).abilities, attended=attended, lost_after=lost_after)
+        post = WorkerStore(self.db, station)
+        post.announce(StationHealth(station).abilities, attended=attended, lost_after=lost_after)
         post.report("idle")
         return post
 

@@ -53,7 +53,7 @@ class LiveSs:
 
     @property
     def server(self):
-        return self.simulator.server
+        return self.simulator._server
 
     def ue(self, transport="tcp", **options):
         given, port = self.given, self.given.sip_port
@@ -66,7 +66,7 @@ class LiveSs:
 
     def settled(self, read):
         """What `read()` gives once the SS has finished with the message that it has just answered."""
-        return self.simulator.call(read)
+        return self.simulator._call(read)
 
     def expect(self, table, *script):
         """Arms as a step of a test body does."""
@@ -88,7 +88,7 @@ class LiveSs:
         return [finding.check for finding in self.findings(exchange, "fail")]
 
     def offences(self):
-        return self.settled(lambda: list(self.server.expectations.offences))
+        return self.settled(lambda: list(self.server.expectations._offences))
 
 
 @contextmanager

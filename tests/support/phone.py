@@ -4,8 +4,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 
 from drivers.base import Clock, Context
-from drivers.mmi.android import AndroidMmi
-from drivers.mmi.android_profile import AndroidOptions
+from drivers.mmi.android.driver import AndroidMmi
+from drivers.mmi.android.profile import AndroidOptions
 from harness.virtual.phone import Phone
 from harness.virtual.screen import Widget
 from harness.virtual.world import World

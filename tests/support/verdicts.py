@@ -3,7 +3,7 @@
 from unittest.mock import patch
 
 from harness.engine import preamble
-from harness.engine.live import LiveTest
+from harness.engine.live_test import LiveTest
 from tests.support.runs import PLAIN, at, finish, make_run, merged
 
 #: For what will never come, whatever the load.
@@ -31,7 +31,7 @@ def run_fault(folder, fault, *, station=None, device=None):
         ss, result = test._bench.ss, exchange.effect or exchange
 
         def came():
-            incomplete = "octets of body" in fault.reason and ss.call(ss.server.fragments)
+            incomplete = "octets of body" in fault.reason and ss.fragments()
             return exchange.arrival or exchange.near_misses or result.arrival or incomplete
 
         if reached and fault.check == "request-in-time":
@@ -49,7 +49,9 @@ def run_fault(folder, fault, *, station=None, device=None):
 
     def log_in_until_refused(bench):
         if fault.tp is None and fault.check:
-            assert bench.await_ue(lambda: fault.reason in bench.ss.refusals.get(fault.check, ""), _PATIENCE_S)
+            assert bench.await_ue(
+                lambda: fault.reason in bench.ss.status.refusals.get(fault.check, ""), _PATIENCE_S
+            )
             cut()
         return await_log_in(bench)
 

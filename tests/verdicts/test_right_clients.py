@@ -5,7 +5,7 @@ import re
 import pytest
 
 from harness.engine.journal import payload
-from harness.engine.live import LiveTest
+from harness.engine.live_test import LiveTest
 from harness.settings.device import Security
 from harness.virtual.client.habits import HABITS, WARNINGS
 from tests.support.runs import PLAIN, merged, run_cases
@@ -134,6 +134,6 @@ def test_a_notify_that_the_table_omits_belongs_to_the_step_that_accepts_the_subs
 
 
 def test_a_pass_says_so_if_the_ss_has_dropped_traffic(tmp_path, monkeypatch):
-    monkeypatch.setattr(LiveTest, "release", lambda test: test._bench.ss.server.state.on_limit("too many"))
+    monkeypatch.setattr(LiveTest, "release", lambda test: test._bench.ss.on_limit("too many"))
     deviations = passes(tmp_path, "6.1.4.1").result["deviations"]
     assert "The SS dropped traffic, which no check has seen: too many" in deviations

@@ -7,7 +7,7 @@ import sys
 import httpx
 import pytest
 
-from harness.cli.serving import serve
+from harness.cli.serve import serve
 from harness.settings.errors import SettingsError
 from tests.support.lab import kill
 from tests.support.runs import COMMAND, mcxbench

@@ -7,8 +7,8 @@ import pytest
 
 from drivers.base import Clock, Context
 from drivers.errors import ClientExited, DriverError, LinkError, ProfileError, Unsupported
-from drivers.mmi.console import ConsoleMmi
-from drivers.mmi.console_profile import ConsoleOptions
+from drivers.mmi.console.driver import ConsoleMmi
+from drivers.mmi.console.profile import ConsoleOptions
 from tests.support.phone import LOGIN, WHO
 
 HERE = {"latitude": "1.5", "longitude": "2.5"}
@@ -221,7 +221,7 @@ def test_a_program_that_cannot_start_is_the_benchs_fault(make, tmp_path, termina
 
 @posix
 def test_stop_ends_a_stubborn_client_and_its_children(start, monkeypatch):
-    monkeypatch.setattr("drivers.mmi.console_process._GRACE", 0.2)
+    monkeypatch.setattr("drivers.mmi.console.process._GRACE", 0.2)
     script = """
 import signal
 for number in (signal.SIGTERM, signal.SIGHUP): signal.signal(number, signal.SIG_IGN)

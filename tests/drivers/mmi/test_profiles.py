@@ -6,8 +6,8 @@ from pydantic import ValidationError
 
 from drivers.base import Context, Options
 from drivers.errors import Unsupported
-from drivers.mmi.android_profile import AndroidOptions
-from drivers.mmi.console_profile import ConsoleOptions
+from drivers.mmi.android.profile import AndroidOptions
+from drivers.mmi.console.profile import ConsoleOptions
 from drivers.mmi.operator import OperatorMmi
 from harness.settings.errors import SettingsError
 from harness.settings.load import load_device, read
@@ -96,7 +96,7 @@ def test_the_shipped_operator_and_mcop_devices_load():
 
 def test_importing_the_drivers_loads_no_heavy_library():
     script = (
-        "import sys, drivers.mmi.android, drivers.mmi.console;"
+        "import sys, drivers.mmi.android.driver, drivers.mmi.console.driver;"
         "print(*{'uiautomator2', 'adbutils', 'lxml', 'pexpect', 'PIL'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script]).strip() == b""

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers.mmi.console_output import answer, plain
+from drivers.mmi.console.output import answer, plain
 from drivers.mmi.text import find_whole, pattern, search
 
 VALUES = {"user": "sip:a@x", "group": "sip:d@x"}

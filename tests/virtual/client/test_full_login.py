@@ -14,8 +14,8 @@ from harness.virtual.client.bodies import info, parse
 from harness.virtual.client.documents import read_profile
 from harness.virtual.client.message import Outgoing, Part, split_body
 from harness.virtual.world import World
+from tests.support.http_servers import PASSWORD, PIXIT, SCENARIO, USER, running
 from tests.support.scripted_network import ScriptedNetwork, eventually, shows, tap
-from tests.support.web import PASSWORD, PIXIT, SCENARIO, USER, running
 
 BOTH = {"confidentiality": True, "integrity": True}
 COMMAND = b'<command-list xmlns="urn:3gpp:ns:affiliationCommand:1.0"/>'

@@ -3,8 +3,8 @@
 from contextlib import closing
 
 from drivers.base import Clock, Context
-from drivers.mmi.android import AndroidMmi
-from drivers.mmi.android_profile import AndroidOptions
+from drivers.mmi.android.driver import AndroidMmi
+from drivers.mmi.android.profile import AndroidOptions
 from harness.settings.load import load_device, read
 from harness.virtual.phone import Phone
 

@@ -1,0 +1,1 @@
+"""An Android app, worked through adb and uiautomator2."""

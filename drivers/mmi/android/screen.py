@@ -1,0 +1,200 @@
+"""One dump of the UI tree, and the selectors matched against it on the host."""
+
+import json
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from lxml import etree
+
+from drivers.errors import ProfileError
+from drivers.mmi.android.profile import Selector
+from drivers.mmi.android.xpath import evaluate
+from drivers.mmi.text import MASK, Secrets, fill, find_whole, pattern, search, shorten
+
+Node = etree._Element
+
+_SYSTEM_DIALOG = re.compile(r"android|.*\.(permissioncontroller|packageinstaller)")
+_FIELD = re.compile(r"EditText$|AutoCompleteTextView$")
+_SIDEWAYS = re.compile(r"Horizontal|ViewPager|Spinner")
+
+
+def bounds(node: Node) -> tuple[int, int, int, int]:
+    left, top, right, bottom = map(int, re.findall(r"-?\d+", node.get("bounds", "[0,0][0,0]")))
+    return left, top, right, bottom
+
+
+def is_field(node: Node) -> bool:
+    return node.get("password") == "true" or bool(_FIELD.search(node.get("class", "")))
+
+
+def is_clickable(node: Node) -> bool:
+    return any(each.get("clickable") == "true" for each in (node, *node.iterancestors()))
+
+
+def spell(selector: Selector, values: Mapping[str, str]) -> str:
+    """The selector as a profile would have it."""
+    values = {**values, "password": MASK}
+    keys = [(key, text) for key, text in selector if text and key in Selector.model_fields]
+    return "{" + ", ".join(f"{key}: {_quoted(fill(text, values))}" for key, text in keys) + "}"
+
+
+def _quoted(text: str) -> str:
+    return text if re.fullmatch(r"\w+", text) else json.dumps(text, ensure_ascii=False)
+
+
+def _scrolls(node: Node) -> bool:
+    return node.get("scrollable") == "true" and not _SIDEWAYS.search(node.get("class", ""))
+
+
+class Screen:
+    def __init__(self, xml: str, package: str, secrets: Secrets) -> None:
+        """Raises `ValueError` for a broken dump."""
+        try:
+            self._root = etree.fromstring(xml.encode(), etree.XMLParser(resolve_entities=False))
+        except etree.XMLSyntaxError as error:
+            raise ValueError(f"the UI tree is not XML: {error.msg}") from None
+        self._package = package
+        self._secrets = secrets
+        for node in filter(is_field, self._root.iter("node")):
+            text = node.get("text", "")
+            node.set("text", MASK if text and node.get("password") == "true" else secrets.hide(text))
+        windows = self._root.findall("node")
+        dialogs = [window for window in windows if _SYSTEM_DIALOG.fullmatch(window.get("package", ""))]
+        #: The windows that a finger can reach.
+        self.windows = dialogs or windows
+
+    def windows_of(self, package: str | None = None) -> list[Node]:
+        return [window for window in self.windows if window.get("package") == (package or self._package)]
+
+    def ids(self) -> set[str]:
+        return {node.get("resource-id", "") for node in self._root.iter("node")}
+
+    def crash_dialog(self) -> bool:
+        return any(name.startswith("android:id/aerr_") for name in self.ids())
+
+    def forget_typing(self) -> None:
+        """What was typed into a field says nothing about what the app knows."""
+        for node in filter(is_field, self._root.iter("node")):
+            node.attrib.update({"text": "", "content-desc": ""})
+
+    def spellings(self, selector: Selector, values: Mapping[str, str]) -> set[str]:
+        """Web views and Compose give their ids no prefix."""
+        name = fill(selector.id or "", values)
+        return {name, f"{selector.package or self._package}:id/{name}"}
+
+    def find(
+        self, selector: Selector, values: Mapping[str, str], within: Sequence[Node] | None = None
+    ) -> list[Node]:
+        scopes = self.windows_of(selector.package) if within is None else within
+        nodes = list(dict.fromkeys(node for scope in scopes for node in scope.iter("node")))
+        if selector.id:
+            names = self.spellings(selector, values)
+            nodes = [node for node in nodes if node.get("resource-id") in names]
+        for attribute, template in (("text", selector.text), ("content-desc", selector.description)):
+            if template:
+                wanted = fill(template, values).strip()
+                nodes = [node for node in nodes if node.get(attribute, "").strip() == wanted]
+        if selector.text_contains:
+            part = fill(selector.text_contains, values)
+            nodes = [node for node in nodes if find_whole(part, node.get("text", ""))]
+        if selector.text_matches:
+            expression = pattern(selector.text_matches, values)
+            nodes = [node for node in nodes if search(expression, node.get("text", ""))]
+        if selector.xpath:
+            try:
+                chosen = {node for scope in scopes for node in evaluate(selector.xpath, scope, values)}
+            except ValueError as error:  # some faults show only once a predicate has an element to test
+                problem = f"has {spell(selector, values)}, which is {error}"
+                raise ProfileError("the profile", problem, "Correct the expression") from None
+            nodes = [node for node in nodes if node in chosen]
+        return nodes
+
+    def scroller(self, anchor: Node | None = None) -> Node | None:
+        """The list that may hold more of `anchor`, or of the app, than is on the screen."""
+        scopes = self.windows_of() if anchor is None else [anchor]
+        if inner := [node for scope in scopes for node in scope.iter("node") if _scrolls(node)]:
+            return max(inner, key=lambda node: bounds(node)[3] - bounds(node)[1])
+        if anchor is None:
+            return None
+        _, top, _, bottom = bounds(anchor)
+        for outer in filter(_scrolls, anchor.iterancestors()):
+            if top <= bounds(outer)[1] or bottom >= bounds(outer)[3]:
+                return outer
+        return None
+
+    def address(self, node: Node) -> dict[str, Any]:
+        """The keys of a UiSelector by which the phone finds this very element."""
+        keys = {"packageName": "package", "className": "class", "resourceId": "resource-id"}
+        keys = {key: attribute for key, attribute in keys.items() if node.get(attribute)}
+        alike = [
+            other
+            for other in self._root.iter("node")
+            if all(other.get(attribute) == node.get(attribute) for attribute in keys.values())
+        ]
+        address: dict[str, Any] = {key: node.get(attribute) for key, attribute in keys.items()}
+        return address | ({"instance": alike.index(node)} if len(alike) > 1 else {})
+
+    def content(self) -> list[tuple[str | None, ...]]:
+        """Equal for two dumps between which nothing in front has moved."""
+        nodes = (node for window in self._front() for node in window.iter("node"))
+        return [(node.get("text"), node.get("content-desc"), node.get("bounds")) for node in nodes]
+
+    def texts(self, nodes: Iterable[Node]) -> list[str]:
+        labels = (
+            each.get("text") or each.get("content-desc") for node in nodes for each in node.iter("node")
+        )
+        return [self._secrets.hide(label).strip().replace("\n", " / ") for label in labels if label]
+
+    def summary(self) -> str:
+        """What is in front, for an error message."""
+        front = self._front()
+        keys = [self._keys(node) for window in front for node in window.iter("node")]
+        labels = [" ".join(_quoted(key[name]) for name in key if name != "package") for key in keys]
+        owner = front[0].get("package") if front else None
+        listed = shorten(", ".join(filter(None, labels)), 600) or "nothing"
+        return listed if owner in (None, self._package) else f"{owner}: {listed}"
+
+    def blank(self) -> bool:
+        """Whether the app has drawn nothing that can be read or tapped, as while it loads."""
+        nodes = [node for window in self.windows_of() for node in window.iter("node")]
+        return not any(node.get("text") or node.get("content-desc") or is_clickable(node) for node in nodes)
+
+    def selectors(self) -> list[dict[str, str]]:
+        """For each element in front that has a name, a selector that finds no other."""
+        ready = []
+        for node in (node for window in self._front() for node in window.iter("node")):
+            keys = self._keys(node)
+            if is_field(node):
+                keys.pop("text", None)
+            if keys.keys() - {"package"} and self._finds_only(keys, node):
+                ready.append(keys)
+            elif keys.keys() - {"package"} or node.get("clickable") == "true":
+                path = self._root.getroottree().getpath(node).split("/", 3)[3:]
+                window = f"/hierarchy/node[@package='{node.get('package')}']"
+                ready.append(keys | {"xpath": "/".join([window, *path])})
+        return ready
+
+    def xml(self) -> bytes:
+        for node in self._root.iter("node"):
+            for attribute in ("text", "content-desc"):
+                node.set(attribute, self._secrets.hide(node.get(attribute, "")))
+        return etree.tostring(self._root, encoding="UTF-8", xml_declaration=True)
+
+    def _front(self) -> list[Node]:
+        others = [window for window in self.windows if window.get("package") != "com.android.systemui"]
+        return self.windows_of() or others or self.windows
+
+    def _keys(self, node: Node) -> dict[str, str]:
+        package = node.get("package", "")
+        keys = {
+            "id": node.get("resource-id", "").removeprefix(f"{self._package}:id/"),
+            "text": self._secrets.hide(node.get("text", "")),
+            "description": self._secrets.hide(node.get("content-desc", "")),
+            "package": "" if package == self._package else package,
+        }
+        return {key: text for key, text in keys.items() if text.strip()}
+
+    def _finds_only(self, keys: Mapping[str, str], node: Node) -> bool:
+        others = (other for window in self._front() for other in window.iter("node") if other is not node)
+        return not any(keys.items() <= self._keys(other).items() for other in others)

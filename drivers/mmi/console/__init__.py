@@ -1,0 +1,1 @@
+"""A headless client that takes typed commands."""

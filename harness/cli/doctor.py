@@ -1,0 +1,26 @@
+"""The `doctor` command."""
+
+import typer
+
+from harness.cli.options import DeviceName, StationName
+from harness.cli.output import print_columns
+
+
+def doctor(station: StationName = "virtual", device: DeviceName = "virtual-phone") -> None:
+    """Check every link of a bench, without transmitting."""
+    from harness.reports.text import printable
+    from harness.runs.doctor import examine_if_free
+    from harness.runs.settings import load_bench
+
+    settings = load_bench(station, device)
+    print(f"Station {settings.station.name}, device {settings.device.name}\n", flush=True)
+    checkup = examine_if_free(settings)
+    table = [("Part", "Check", "Result", "Detail")]
+    for row in checkup.rows:
+        table.append((row.role, row.subject, "ok" if row.ok else "FAILED", row.detail))
+        if not row.ok:
+            table.append(("", "", "remedy", row.remedy))
+    print_columns([[printable(" ".join(cell.split())) for cell in line] for line in table])
+    print()
+    print_columns([("Case", "Can run", "Why"), *((id, *ready) for id, ready in checkup.cases.items())])
+    raise typer.Exit(0 if checkup.ok else 3)
