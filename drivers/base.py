@@ -127,6 +127,10 @@ class Driver(ABC, Generic[OptionsT]):
     def make_safe(self) -> None:
         """Switch RF off and undo test mode, reconnecting if need be. Raises unless that is confirmed."""
 
+    def only_reads(self, text: str) -> bool:
+        """Tells whether a typed command is sure to leave the device as it is."""
+        return text.endswith("?") and ";" not in text
+
     def command(self, text: str) -> str:
         """Send one command that an engineer typed, and return the answer."""
         raise NotImplementedError(f"{type(self).__name__} takes no typed commands")

@@ -10,7 +10,7 @@ from drivers.gnss.route import Point, Route
 
 
 class Modem(Driver[OptionsT]):
-    """`identity` has the keys `model` and `imei`, and `imsi` when the SIM can be read."""
+    """`identity` has the keys `model` and `imei`, `imsi` when the SIM can be read, and `firmware`."""
 
     @abstractmethod
     def radio(self, on: bool) -> None:
@@ -73,6 +73,18 @@ class Mmi(Driver[OptionsT]):
     def evidence(self) -> dict[str, bytes]:
         """What the user sees now, by file name: `screen.jpg`, `tree.xml`, `output.txt`."""
         return {}
+
+    def screenshot(self) -> bytes | None:
+        """Takes a JPEG of the screen without reading its tree. None if there is no screen."""
+        return None
+
+    def app_log(self) -> str:
+        """Returns what the app has logged since `start`, cut to a bounded length."""
+        return ""
+
+    def has_fix(self) -> bool | None:
+        """Tells whether the phone has fixed its position since the last reset. None if that is unknown."""
+        return None
 
     def elements(self) -> list[dict[str, str]]:
         """A ready selector for each element now on the screen."""

@@ -13,10 +13,12 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote, quote_plus
 
+from harness.records.recorder import Recorder
+
 FORMAT = 1
 FILE_NAME = "journal.jsonl"
 
-Record = dict[str, Any]
+Record = Any
 
 # Masking a shorter secret everywhere would destroy the evidence. Drivers mask those where they type them.
 _SHORTEST_SECRET = 4
@@ -33,7 +35,7 @@ class NotAJournal(JournalError):
     """The folder holds no journal that this mcxbench can read."""
 
 
-class Journal:
+class Journal(Recorder):
     """Thread-safe. A failed write never raises into the writer: see `failure`."""
 
     def __init__(self, folder: Path, secrets: Iterable[str] = (), *, earlier: Iterable[Record] = ()) -> None:
@@ -83,7 +85,7 @@ class Journal:
             }
         return value
 
-    def record(self, kind: str, /, **fields: object) -> int:
+    def append(self, kind: str, fields: dict[str, Any]) -> int:
         """Returns the record's number. Bytes in `data` are stored as `text` if UTF-8, else as `base64`."""
         data = fields.pop("data", None)
         if isinstance(data, bytes):

@@ -20,7 +20,7 @@ class Judge:
         self._score = score
 
     def record(self, subject: str, findings: Sequence[Finding], message: int | None = None) -> None:
-        rows = [finding._asdict() for finding in findings]
+        rows = [finding.stored() for finding in findings]
         self._bench.journal.record("check", summary=subject, message=message, findings=rows)
         self.claim(message)
         failures = [finding.text for finding in findings if finding.result == "fail"]
@@ -139,7 +139,7 @@ class Judge:
         finding = conduct.UNLISTED_NOTIFY.finding(Outcome(status == "200", subject, status, "200", "SIP/2.0"))
         message = sent.response_record or sent.record
         self._bench.journal.record(
-            "check", summary=subject, message=message, findings=[finding._asdict()], step=step
+            "check", summary=subject, message=message, findings=[finding.stored()], step=step
         )
 
     def _earlier_tries(self, exchange: Exchange) -> None:

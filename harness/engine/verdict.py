@@ -1,9 +1,8 @@
 """Verdicts and their order."""
 
 from collections.abc import Iterable
-from typing import Literal
 
-Verdict = Literal["pass", "fail", "inconc", "error", "skipped"]
+from harness.records.kinds import Verdict as Verdict
 
 # A failure outranks a bench error: it was established while the bench was sound.
 _RISING: tuple[Verdict, ...] = ("skipped", "pass", "inconc", "error", "fail")

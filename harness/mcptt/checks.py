@@ -3,10 +3,11 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Concatenate, Literal, NamedTuple, ParamSpec, Self
+from typing import Concatenate, Literal, NamedTuple, ParamSpec, Self, cast
 
 from harness.mcptt.content import Content
 from harness.mcptt.names import Topic
+from harness.records.kinds import StoredFinding
 from harness.sip.message import Request
 
 P = ParamSpec("P")
@@ -64,6 +65,9 @@ class Finding(NamedTuple):
     received: str
     clause: str
     mark: str
+
+    def stored(self) -> StoredFinding:
+        return cast("StoredFinding", self._asdict())
 
 
 def quoted(text: str) -> str:

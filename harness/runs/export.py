@@ -1,18 +1,19 @@
 """What a device must be given before its first run, worked out without opening a port."""
 
 from pathlib import Path
+from typing import Any
 
 from harness.engine.provisioning import write_provisioning
 from harness.settings.bundle import Settings
 from harness.settings.errors import SettingsError
 from harness.settings.provisioning import Provisioning
-from harness.ss.observer import Stage
+from harness.ss.observer import Observer, Stage
 
 
-class _Unheard:
+class _Unheard(Observer):
     """No UE speaks to these servers, so there is nothing to observe."""
 
-    def record(self, kind: str, /, **fields: object) -> int:
+    def append(self, kind: str, fields: dict[str, Any]) -> int:
         return 0
 
     def reached(self, stage: Stage) -> None: ...

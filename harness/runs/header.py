@@ -9,6 +9,7 @@ from harness.engine.case import Case
 from harness.engine.journal import Record
 from harness.engine.test import StepPlan
 from harness.mcptt.names import FOREVER
+from harness.records.kinds import CaseDescription, StepDescription
 from harness.settings.bundle import Settings
 
 
@@ -20,8 +21,8 @@ def test_model(settings: Settings) -> str:
     return "eutra" if exact else "ipcan"
 
 
-def describe_case(case: Case, outline: Mapping[str, StepPlan]) -> dict[str, Any]:
-    steps = [
+def describe_case(case: Case, outline: Mapping[str, StepPlan]) -> CaseDescription:
+    steps: list[StepDescription] = [
         {"id": step.id, "tp": step.tp, "text": step.text, "expects": list(dict.fromkeys(step.expects))}
         for step in outline.values()
     ]

@@ -11,15 +11,16 @@ import threading
 import time
 import traceback
 from collections.abc import Callable, Coroutine
-from typing import TYPE_CHECKING, Any, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 from harness.mcptt.messages import SsMessage
+from harness.records.recorder import Recorder
 from harness.settings.bundle import Settings
 from harness.settings.provisioning import Provisioning
 from harness.sip.endpoint import Direction, Endpoint, Flow, Malformed, ServerTransaction
 from harness.ss.authentication import Authenticator
 from harness.ss.exchange import Arrival, Exchange, Sent
-from harness.ss.observer import Stage
+from harness.ss.observer import Observer, Stage
 from harness.ss.server import McpttServer
 from harness.ss.stall_detector import StallDetector
 from harness.ss.state import State
@@ -34,11 +35,7 @@ _CALL_LIMIT_S = 30
 MAX_EVIDENCE_OCTETS = 64 << 20  # of SIP and HTTP in one case, so that a flood cannot fill the disk
 
 
-class Recorder(Protocol):
-    def record(self, kind: str, /, **fields: object) -> int: ...
-
-
-class SystemSimulator:
+class SystemSimulator(Observer):
     #: Replaced as a whole whenever something changes.
     status: SsStatus
 
@@ -247,7 +244,7 @@ class SystemSimulator:
 
     # What the servers call.
 
-    def record(self, kind: str, /, **fields: object) -> int:
+    def append(self, kind: str, fields: dict[str, Any]) -> int:
         self._endpoint.catch_up()
         if kind == "bug":
             self._trouble = self._trouble or f"has a bug: {str(fields['text']).strip().splitlines()[-1]}"
@@ -264,7 +261,7 @@ class SystemSimulator:
                 )
                 self._trouble = self._trouble or f"cannot keep the evidence: {self._limit}"
                 self._wake()
-        return self._journal.record(kind, **fields)
+        return self._journal.append(kind, fields)
 
     def reached(self, stage: Stage) -> None:
         if stage not in self._stages:

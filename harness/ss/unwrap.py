@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from harness.mcptt.content import Content, Damage
 from harness.mcptt.names import MIKEY, SIGNATURES
+from harness.records.kinds import ClearPart
 from harness.security.mikey_payloads import MikeyError
 from harness.security.protection import Body, DecryptionError, IntegrityError, Protection
 from harness.security.xml import Element, XmlError, parse_xml
@@ -52,7 +53,7 @@ def refusal(damage: Damage) -> Refusal:
 
 
 def record_clear(state: State, message: int, bodies: Sequence[Body]) -> None:
-    parts = [
+    parts: list[ClearPart] = [
         {"content_type": body.content_type, "text": body.data.decode()} for body in bodies if body.is_xml
     ]
     state.observer.record("decrypted", message=message, parts=parts)

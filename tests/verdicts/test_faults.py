@@ -8,7 +8,7 @@ import pytest
 from harness.engine.journal import payload
 from harness.settings.errors import SettingsError
 from harness.virtual.client.faults import CONSOLE_FAULTS, FAULTS
-from harness.virtual.client.seams import on_event
+from harness.virtual.client.hooks import on_event
 from tests.support.live_ss import run_on_ip_only
 from tests.support.runs import PLAIN, make_run, read
 from tests.support.verdicts import run_fault, without_cell

@@ -13,6 +13,7 @@ from urllib.parse import urlsplit
 
 import h11
 
+from harness.records.kinds import Address, Direction
 from harness.ss.http.masking import masked_request, masked_response
 from harness.ss.http.messages import Refusal, Request, Response
 from harness.ss.http.site import Site
@@ -57,7 +58,7 @@ class Listener:
         if len(self._tasks) >= MAX_CONNECTIONS:
             self.site.note(f"An HTTP connection was refused: the limit is {MAX_CONNECTIONS} at a time")
         elif self._server and (remote := writer.get_extra_info("peername")):
-            connection = _Connection(self, list(writer.get_extra_info("sockname")[:2]), list(remote[:2]))
+            connection = _Connection(self, writer.get_extra_info("sockname")[:2], remote[:2])
             task = asyncio.create_task(connection.run(TcpStream(reader, writer)))
             self._tasks.add(task)
             task.add_done_callback(self._tasks.discard)
@@ -67,7 +68,7 @@ class Listener:
 
 
 class _Connection:
-    def __init__(self, listener: Listener, local: list[object], remote: list[object]) -> None:
+    def __init__(self, listener: Listener, local: Address, remote: Address) -> None:
         self._listener, self._site = listener, listener.site
         self._local, self._remote = local, remote
 
@@ -216,10 +217,15 @@ class _Connection:
     def _record_request(self, server: str, summary: str, head: bytes, body: bytes) -> None:
         self._record("rx", server, summary, masked_request(head, body, self._site.device.login.password))
 
-    def _record(self, direction: str, server: str, summary: str, data: bytes) -> None:
-        ends = {"local": self._local, "remote": self._remote}
+    def _record(self, direction: Direction, server: str, summary: str, data: bytes) -> None:
         self._site.observer.record(
-            "http", direction=direction, server=server, **ends, summary=summary, data=data
+            "http",
+            direction=direction,
+            server=server,
+            local=self._local,
+            remote=self._remote,
+            summary=summary,
+            data=data,
         )
 
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import asyncio
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 from uuid import uuid4
 
 from harness.security.xml import Element
@@ -15,9 +14,7 @@ from harness.virtual.client.errors import ClientError, RefusedError
 from harness.virtual.client.events import Topic, within
 from harness.virtual.client.message import Incoming, Part
 from harness.virtual.client.names import NS
-
-if TYPE_CHECKING:
-    from harness.virtual.client.session import Session
+from harness.virtual.client.session_core import SessionCore
 
 _WORDING = {
     "affiliating": "is affiliating to",
@@ -48,7 +45,7 @@ class Selection:
 
 
 class Affiliation:
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: SessionCore) -> None:
         self._session = session
         self._account = session.account
         self._members: dict[str, Member] = {}

@@ -2,22 +2,18 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 from harness.security.xml import Element
 from harness.virtual.client import bodies, names
 from harness.virtual.client.errors import ClientError
 from harness.virtual.client.events import Topic
+from harness.virtual.client.session_core import SessionCore
 from harness.virtual.world import Fix
-
-if TYPE_CHECKING:
-    from harness.virtual.client.session import Session
 
 _FIX_INTERVAL_S = 0.5
 
 
 class Aliases:
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: SessionCore) -> None:
         self._session = session
         self._account = session.account
         self._wanted: list[str] = []

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from harness.security.xml import Element
+    from harness.virtual.client.hooks import Edit, Reaction, Values
     from harness.virtual.client.message import Outgoing, Part
-    from harness.virtual.client.seams import Edit, Reaction, Values
     from harness.virtual.client.session import Session
 
 Replacement = str | Callable[[re.Match[str]], str]

@@ -24,10 +24,8 @@ from harness.virtual.client.edits import (
     set_parts,
     set_status,
 )
-from harness.virtual.client.seams import (
-    Hook,
+from harness.virtual.client.hooks import (
     Values,
-    look_up,
     on_bytes,
     on_event,
     on_packets,
@@ -36,6 +34,7 @@ from harness.virtual.client.seams import (
     on_response,
     with_traits,
 )
+from harness.virtual.client.seams import Hook, look_up
 
 if TYPE_CHECKING:
     from harness.virtual.client.message import Outgoing

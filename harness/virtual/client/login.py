@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from secrets import token_urlsafe
-from typing import TYPE_CHECKING
 
 from harness.security.xml import Element
 from harness.virtual.client import bodies, names
@@ -15,17 +14,15 @@ from harness.virtual.client.events import Topic
 from harness.virtual.client.https import HttpRequest, Https
 from harness.virtual.client.keys import Keys, fetch_keys
 from harness.virtual.client.message import Part
+from harness.virtual.client.session_core import SessionCore
 from harness.virtual.client.signin import sign_in
-
-if TYPE_CHECKING:
-    from harness.virtual.client.session import Session
 
 _PROFILE, _SERVICE = "org.3gpp.mcptt.user-profile", "org.3gpp.mcptt.service-config"
 _GROUP_KEYS = f"~~/group/list-service/mgktp:GKTPs?xmlns(mgktp={names.NS['gktp']})"
 
 
 class Login:
-    def __init__(self, session: Session) -> None:
+    def __init__(self, session: SessionCore) -> None:
         self._session = session
         self._account = session.account
         self._https = Https(session.network, session.seams)

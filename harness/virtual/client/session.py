@@ -1,54 +1,31 @@
 """One stay in the service, from log-in to log-out. Its work is done one job at a time, in order."""
 
-import asyncio
-import logging
 import re
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Awaitable, Callable
 from contextlib import suppress
-from dataclasses import replace
-from functools import partial
 
 from harness.security.xml import Element
 from harness.virtual.client import bodies, names
 from harness.virtual.client.affiliation import Affiliation
-from harness.virtual.client.agent import Agent, Handling
+from harness.virtual.client.agent import Handling
 from harness.virtual.client.alias import Aliases
-from harness.virtual.client.display import Display, Form
+from harness.virtual.client.display import Display
 from harness.virtual.client.errors import ClientError
-from harness.virtual.client.events import Job, Publication, Subscriptions, Topic
+from harness.virtual.client.events import Topic
 from harness.virtual.client.handset import Handset
-from harness.virtual.client.link import Network
 from harness.virtual.client.login import Login
 from harness.virtual.client.message import Incoming
-from harness.virtual.client.registration import Registration
 from harness.virtual.client.seams import Seams
+from harness.virtual.client.session_core import SessionCore
 
 _URI = re.compile(r"(?i:sips?|tel):[!-~]+")
 
 
-class Session:
+class Session(SessionCore):
     def __init__(self, handset: Handset, seams: Seams, display: Display) -> None:
-        self.handset = handset
-        self.seams = seams
-        self.display = display
-        self.traits = seams.rewrite("traits", handset.traits)
-        self.account = replace(handset.account)
-        if self.traits.client_id_is_sip_uri:
-            self.account.client_id = f"sip:{self.account.client_id.rpartition(':')[2]}@{self.account.domain}"
-        self.network = Network(handset.world, handset.provisioning)
-        self.agent = Agent(self.network, self.account, seams, self.traits, self._handle)
-        self.registration = Registration(self.agent, self.enqueue, handset)
-        self.subscriptions = Subscriptions(self.agent, self.enqueue)
+        super().__init__(handset, seams, display)
         self.affiliation = Affiliation(self)
         self.aliases = Aliases(self)
-        self.publications: dict[tuple[str, str], Publication] = {}
-        #: What the user fills in. None when they give up.
-        self.answers: asyncio.Queue[Mapping[str, str] | None] = asyncio.Queue()
-        self._jobs: asyncio.Queue[Job] = asyncio.Queue()
-        self._limit: asyncio.Timeout | None = None
-        self._started = 0.0
-        self._logged_in = False
-        self._ended = False
 
     async def run(self) -> None:
         try:
@@ -57,32 +34,6 @@ class Session:
                 await self._attempt(await self._jobs.get(), "Failed")
         finally:
             await self.network.close()
-
-    async def _attempt(self, job: Job, failure: str) -> None:
-        self._started = asyncio.get_running_loop().time()
-        try:
-            async with asyncio.timeout(None) as self._limit:
-                await job()
-        except TimeoutError:
-            self.display.notice(f"{failure}: given up at log-out")
-        except ClientError as error:
-            self.display.notice(f"{failure}: {error}")
-        except Exception as error:  # A defect of ours must not pass for a silent UE.
-            logging.getLogger(__name__).exception("the reference client broke down")
-            self.display.notice(f"Internal error: {error!r}")
-        finally:
-            self._limit = None
-
-    def enqueue(self, job: Job) -> None:
-        self._jobs.put_nowait(job)
-
-    def happen(self, event: str, **values: object) -> None:
-        """Queue the reaction to a user's action or to another event."""
-        if event == "log_out":
-            self.answers.put_nowait(None)
-            if self._limit and not self._limit.expired():  # A job that is stuck does not hold it up.
-                self._limit.reschedule(self._started + self.network.patience / 3)
-        self.enqueue(partial(self.react, event, **values))
 
     async def react(self, event: str, **values: object) -> None:
         if not (self._logged_in or event in ("log_out", "authorised")):
@@ -98,15 +49,6 @@ class Session:
             await REACTIONS[event](self, **values)
         for reaction in self.seams.at("after", event):
             await reaction(self, values)
-
-    async def ask(self, form: Form) -> Mapping[str, str]:
-        self.display.form = form
-        try:
-            if (answer := await self.answers.get()) is None:
-                raise ClientError("cancelled")
-            return answer
-        finally:
-            self.display.form = None
 
     async def _log_in(self) -> None:
         await Login(self).run()
@@ -124,15 +66,6 @@ class Session:
             await self.registration.deregister()
         self.display.clear()
         self.display.notice("Logged out")
-
-    def publication(self, event: str, subject: str = "") -> Publication:
-        async def published() -> None:
-            if self._logged_in and not self._ended:
-                await self.react("published", publication=self.publications[event, subject])
-
-        if (event, subject) not in self.publications:
-            self.publications[event, subject] = Publication(self.agent, self.enqueue, event, published)
-        return self.publications[event, subject]
 
     @property
     def settings_topic(self) -> Topic:

@@ -7,8 +7,9 @@ from lxml import etree
 from harness.virtual.client import names
 from harness.virtual.client.faults import fault_hooks
 from harness.virtual.client.habits import HABITS, habit_hooks
+from harness.virtual.client.hooks import on_bytes
 from harness.virtual.client.message import split_body
-from harness.virtual.client.seams import Seams, on_bytes
+from harness.virtual.client.seams import Seams
 from tests.support.scripted_network import tap
 
 

@@ -17,15 +17,8 @@ from harness.virtual.client.edits import (
 )
 from harness.virtual.client.faults import places as at
 from harness.virtual.client.faults.fault import FULL, Place
-from harness.virtual.client.seams import (
-    Hook,
-    Values,
-    on_event,
-    on_packets,
-    on_position,
-    on_response,
-    on_screen,
-)
+from harness.virtual.client.hooks import Values, on_event, on_packets, on_position, on_response, on_screen
+from harness.virtual.client.seams import Hook
 
 if TYPE_CHECKING:
     from harness.virtual.client.session import Session

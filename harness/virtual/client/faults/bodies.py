@@ -21,7 +21,7 @@ from harness.virtual.client.edits import (
 )
 from harness.virtual.client.faults import places as at
 from harness.virtual.client.faults.fault import Need
-from harness.virtual.client.seams import on_request
+from harness.virtual.client.hooks import on_request
 
 if TYPE_CHECKING:
     from harness.virtual.client.message import Outgoing

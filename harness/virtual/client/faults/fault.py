@@ -6,7 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
-from harness.virtual.client.seams import Edit, Hook, on_bytes, on_protected, on_request
+from harness.virtual.client.hooks import Edit, on_bytes, on_protected, on_request
+from harness.virtual.client.seams import Hook
 
 if TYPE_CHECKING:
     from harness.settings.device import Device

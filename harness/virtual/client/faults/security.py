@@ -15,7 +15,8 @@ from harness.virtual.client.edits import (
 )
 from harness.virtual.client.faults import places as at
 from harness.virtual.client.faults.fault import AKA, CONFIDENTIALITY, FULL, INTEGRITY
-from harness.virtual.client.seams import Hook, on_http, on_request
+from harness.virtual.client.hooks import on_http, on_request
+from harness.virtual.client.seams import Hook
 
 _OTHER_KEY_ID = "AAAAAA=="
 _OTHER_HMAC = b"A" * 43 + b"="

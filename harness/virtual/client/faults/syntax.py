@@ -3,7 +3,7 @@
 from harness.virtual.client.edits import drop_header, rewrite_bytes, rewrite_header, rewrite_xml, set_header
 from harness.virtual.client.faults import places as at
 from harness.virtual.client.faults.fault import Need, Place
-from harness.virtual.client.seams import on_bytes
+from harness.virtual.client.hooks import on_bytes
 
 _STREAM = Need(
     "virtual.transport: tcp or tls, and no habit that uses UDP",
