@@ -50,7 +50,7 @@ class Watch:
         files, previous = (lab.evidence(job.id), lab.previous(job.id)) if result else ({}, None)
         return {
             "head": parts.head(job, result, lost),
-            "prompter": parts.prompter(job, None if lost else self._prompt, self._notes, files, previous),
+            "sidebar": parts.sidebar(job, None if lost else self._prompt, self._notes, files, previous),
             "progress": parts.progress(job, attempts, shown, outline, steps, bool(self._case)),
             "trace": parts.trace(job, shown, shown and trail.ladder(shown)),
         }

@@ -78,7 +78,7 @@ def test_a_paused_job_is_answered_and_its_page_reads_nothing_twice(site, web, mo
     assert [answer(key="z"), answer(key="g"), answer(key="at", argument="I\rAT+CFUN=0")] == [409, 409, 422]
     assert [answer(), answer()] == [204, 409]
     assert site.prompt(job).text.startswith("5.8 step 2")
-    assert "Step 1: pass" in watch.look()[1]["prompter"]
+    assert "Step 1: pass" in watch.look()[1]["sidebar"]
     assert [record["n"] for record in read] == list(range(1, len(read) + 1))
     assert len(drawn) == len(set(drawn)) >= 2
     assert "The run did not reach its end" in web.get(f"/jobs/{job}/report.html").text
