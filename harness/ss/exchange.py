@@ -106,6 +106,12 @@ class Exchange:
         return (self.arrival and self.arrival.dialog) or ("", "", "")
 
     @property
+    def follow_up_methods(self) -> list[str]:
+        """The method of each request that the SS sends after its 200."""
+        first = ["NOTIFY"] if self.table.method == "SUBSCRIBE" else []
+        return first + ["NOTIFY" if isinstance(action, Change) else "MESSAGE" for action in self.script]
+
+    @property
     def follow_ups(self) -> list[str]:
         """What the SS sends after its 200, in words."""
         first = [f"NOTIFY with {self.table.topic}"] if self.table.method == "SUBSCRIBE" else []

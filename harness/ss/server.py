@@ -9,9 +9,6 @@ from harness.mcptt.names import (
     COMMAND,
     ICSI,
     INFO,
-    RESOURCE_LISTS,
-    SELECTION_REQUEST,
-    SELECTION_RESPONSE,
     Topic,
 )
 from harness.security.protection import Protection
@@ -20,17 +17,17 @@ from harness.sip.message import Request
 from harness.sip.responses import warning
 from harness.sip.uri import same_uri
 from harness.ss.authentication import Authenticator
-from harness.ss.authorisation import access_token, authorise
 from harness.ss.exchange import Arrival, Change, Exchange, Script, Sent
 from harness.ss.expectations import Expectations, nearest_miss
+from harness.ss.handlers import allow_header, handlers
 from harness.ss.outbox import Outbox
 from harness.ss.publications import Publications
-from harness.ss.registrar import register
 from harness.ss.state import Refusal, State
 from harness.ss.subscriptions import BACKGROUND_EVENTS, Subscriptions
 from harness.ss.unwrap import refusal, unwrap
 
-_ALLOW = ("Allow", "REGISTER, SUBSCRIBE, PUBLISH, MESSAGE, OPTIONS")
+#: Answers a request whose body has been opened, or raises `Refusal`.
+Answer = Callable[[ServerTransaction, Arrival, Received, Protection | None], None]
 
 
 class McpttServer:
@@ -43,24 +40,26 @@ class McpttServer:
         self._locate: Callable[[], tuple[float, float]] | None = None
         #: The SUBSCRIBE with which the UE, unprompted, subscribed to its own affiliations.
         self.own_subscribe: Arrival | None = None
-        self._authenticator = authenticator
-        self._publications = Publications(state)
+        self.authenticator = authenticator
+        self.publications = Publications(state)
 
     def on_request(self, transaction: ServerTransaction) -> None:
-        request = transaction.request
+        method = transaction.request.method
         try:
-            if request.method == "REGISTER":
-                self._register(transaction)
-            elif request.method in ("SUBSCRIBE", "PUBLISH", "MESSAGE"):
-                if not (self.state.registered and self.state.is_ue(transaction.flow)):
-                    raise Refusal(403, "the sender is not registered")
-                self._offer(self._serve(transaction))
-            elif request.method in ("CANCEL", "BYE", "NOTIFY"):
+            if handler := handlers().get(method):
+                handler(self, transaction)
+            elif method in ("CANCEL", "BYE", "NOTIFY"):
                 transaction.respond(481)
             else:
-                transaction.respond(200 if request.method == "OPTIONS" else 405, headers=[_ALLOW])
+                transaction.respond(405, headers=[allow_header()])
         except Refusal as refused:
             _refuse(transaction, refused)
+
+    def serve(self, transaction: ServerTransaction, answer: Answer) -> None:
+        """Opens a request of the registered UE, has `answer` answer it, and offers it to the steps."""
+        if not (self.state.registered and self.state.is_ue(transaction.flow)):
+            raise Refusal(403, "the sender is not registered")
+        self._offer(self._serve(transaction, answer))
 
     def on_malformed(self, malformed: Malformed) -> None:
         state, why = self.state, f"a malformed message came: {malformed.error}"
@@ -128,19 +127,7 @@ class McpttServer:
     def fragments(self) -> list[Malformed]:
         return [fragment for fragment in self.state.endpoint.fragments() if self.state.is_ue(fragment.flow)]
 
-    def _register(self, transaction: ServerTransaction) -> None:
-        state = self.state
-        headers = register(state, self._authenticator, transaction)
-        if state.registered and transaction.request.body:
-            content, key = unwrap(state, transaction, state.protection, must_sign=True)
-            if content.damage:
-                state.observer.refused("service authorisation", content.damage.cause)
-                raise refusal(content.damage)
-            if access_token(content):
-                authorise(state, content, key)
-        transaction.respond(200, headers=headers)
-
-    def _serve(self, transaction: ServerTransaction) -> Arrival:
+    def _serve(self, transaction: ServerTransaction, answer: Answer) -> Arrival:
         state, request = self.state, transaction.request
         package = event_of(request)
         background = request.method == "SUBSCRIBE" and package in BACKGROUND_EVENTS
@@ -156,8 +143,11 @@ class McpttServer:
             request, content, state.pixit.psi, state.client_id, switches.confidentiality, switches.integrity
         )
         arrival = Arrival(request.method, 0, seen, status=200, background=background or other_service)
+        seen.dialog = self.subscriptions.known_dialog(request)
         try:
-            self._answer(transaction, arrival, seen, key)
+            if content.damage:
+                raise refusal(content.damage)
+            answer(transaction, arrival, seen, key)
         except Refusal as refused:
             arrival.status, arrival.answer_record = refused.status, _refuse(transaction, refused)
             if content.damage and (background or package == "poc-settings"):
@@ -167,27 +157,6 @@ class McpttServer:
         arrival.record = transaction.record()
         return arrival
 
-    def _answer(
-        self, transaction: ServerTransaction, arrival: Arrival, seen: Received, key: Protection | None
-    ) -> None:
-        content = seen.content
-        if arrival.method == "SUBSCRIBE":
-            seen.dialog = self.subscriptions.known_dialog(seen.request)
-        if content.damage:
-            raise refusal(content.damage)
-        if arrival.method == "SUBSCRIBE":
-            self.subscriptions.serve(transaction, arrival, seen, key)
-        elif arrival.method == "PUBLISH":
-            self._publications.serve(transaction, arrival, seen, key)
-        else:
-            arrival.answer_record = transaction.respond(200)
-            arrival.changes = not arrival.background and (
-                content.has(COMMAND)
-                or content.has(RESOURCE_LISTS)
-                or content.info_text("anyExt", "request-type") == SELECTION_REQUEST
-                or content.info_text("anyExt", "response-type") == SELECTION_RESPONSE
-            )
-
     def _offer(self, arrival: Arrival) -> None:
         if self._locate and arrival.method == "PUBLISH" and not arrival.background:
             arrival.position = self._locate()
@@ -196,7 +165,7 @@ class McpttServer:
             self.take(exchange, arrival)
         elif arrival.topic and arrival.wanted is not None:
             if arrival.changes:
-                self._publications.apply(arrival.topic, arrival.wanted)
+                self.publications.apply(arrival.topic, arrival.wanted)
             if arrival.changes or not (arrival.received and arrival.received.p_id_reused):
                 self.subscriptions.notify(arrival.topic, arrival.p_id)
         elif (
@@ -237,7 +206,7 @@ class McpttServer:
         else:
             statuses.pop(change.uri, None)
         if not by_publish:
-            self._publications.published.pop(change.topic, None)
+            self.publications.published.pop(change.topic, None)
 
 
 def _addresses_mcptt(request: Request, psi: str) -> bool:
