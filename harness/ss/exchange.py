@@ -10,7 +10,7 @@ from harness.mcptt.messages import SsMessage
 from harness.mcptt.names import Topic
 
 if TYPE_CHECKING:
-    from harness.sip.message import Response
+    from harness.sip.message import Request, Response
     from harness.sip.salvage import Malformed
 
 
@@ -38,6 +38,8 @@ class Sent:
 
     method: str
     headers: dict[str, str] = field(default_factory=dict)
+    #: The request as it left, with its Via.
+    request: Request | None = None
     #: Its number in the journal, once it has left.
     record: int | None = None
     done: bool = False

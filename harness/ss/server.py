@@ -13,7 +13,7 @@ from harness.mcptt.names import (
 )
 from harness.security.protection import Protection
 from harness.sip.endpoint import Malformed, ServerTransaction
-from harness.sip.message import Request
+from harness.sip.message import Request, Response
 from harness.sip.responses import warning
 from harness.sip.uri import same_uri
 from harness.ss.authentication import Authenticator
@@ -74,6 +74,9 @@ class McpttServer:
             self._offer(arrival)
         elif not ((sent := self.outbox.spoil(malformed)) and sent.judged):
             self.expectations.offend(arrival)
+
+    def on_extra_response(self, response: Response, record: int, first: Response | None) -> None:
+        """Takes a final response that no request of the SS awaits. `first` has already answered that request."""
 
     def begin_body(self) -> str:
         """Checks the initial state and turns strict at once, so that no request falls between the two."""
