@@ -11,6 +11,7 @@ from harness.ss.observer import Stage
 
 LEG_SECONDS = 10
 
+_ATTACH = "E-UTRA attach"
 _SIP_STAGES: tuple[Stage, ...] = ("SIP registration", "service authorisation")
 _FULL_STAGES: tuple[Stage, ...] = (
     "SIP registration",
@@ -38,6 +39,7 @@ def run_preamble(bench: Bench, *, gnss: bool) -> None:
     if cell and modem:
         modem.radio(False)
     bench.ss.reset()
+    bench.journal.record("stages", stages=[*([_ATTACH] if cell else []), *_stages(bench.settings.device)])
     if gnss and bench.gnss.over_the_air:
         start_route(bench)
     if cell:
@@ -122,7 +124,7 @@ def _attach(bench: Bench) -> None:
         except DriverError as error:
             hint = bench.explain(error)
         raise PreambleIncomplete(f"reached nothing; awaited the E-UTRA attach for {limit:g} s. {hint}")
-    bench.journal.record("stage", stage="E-UTRA attach")
+    bench.journal.record("stage", stage=_ATTACH)
 
 
 def _stages(device: Device) -> list[Stage]:

@@ -5,7 +5,18 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from drivers.base import Options
-from harness.settings.fields import MAX_EXPIRES, DriverSection, Format, HexBytes, Line, Name, hex_key
+from harness.settings.case_ids import split_purpose
+from harness.settings.fields import (
+    MAX_EXPIRES,
+    CaseIds,
+    DriverSection,
+    Format,
+    HexBytes,
+    Line,
+    Meta,
+    Name,
+    hex_key,
+)
 from harness.settings.pixit import PixitOverrides
 
 #: The stages of the full preamble that a UE may leave out, since it already holds what they bring.
@@ -98,6 +109,7 @@ class VirtualPhone(Options):
 
     transport: Literal["udp", "tcp", "tls"] = "tcp"
     authorisation: Literal["publish", "register"] = "publish"
+    volte: bool = Field(True, description="The phone's own VoLTE stack registers beside the app")
     habits: tuple[str, ...] = Field((), description="Legal quirks of real clients, by name")
 
 
@@ -106,7 +118,8 @@ class Device(Options):
     name: Name
     description: str = ""
     release: int = Field(16, ge=13, le=30, description="Cases of a later 3GPP release are skipped")
-    not_applicable: tuple[str, ...] = Field((), description="Cases that do not apply to this device")
+    not_applicable: CaseIds = Field((), description="Cases, or test purposes such as 5.3/TP3, to skip")
+    meta: Meta = Field({}, description="Labels for the reports, such as build, sample, operator and note")
     imei: Annotated[str, Field(pattern=r"^[0-9]{14,16}$")] | None = None
     preamble: Literal["sip", "full"] = "sip"
     preloaded: tuple[OptionalStage, ...] = Field((), description="Stages that the preamble does not wait for")
@@ -122,6 +135,11 @@ class Device(Options):
     modem: DriverSection | None = None
     mmi: DriverSection
     virtual: VirtualPhone | None = None
+
+    def left_out(self, case_id: str) -> frozenset[int]:
+        """Returns the test purposes of a case that `not_applicable` lists one by one."""
+        entries = map(split_purpose, self.not_applicable)
+        return frozenset(purpose for case, purpose in entries if case == case_id and purpose is not None)
 
     @field_validator("protection")
     @classmethod

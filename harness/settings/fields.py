@@ -14,6 +14,9 @@ from pydantic import (
 )
 
 from drivers.base import matching
+from harness.settings.case_ids import case_ids
+from harness.settings.errors import SettingsError
+from harness.settings.meta import check_meta
 
 MAX_EXPIRES = 4294967295
 SETTINGS_FORMAT = 1
@@ -38,6 +41,13 @@ def _from_hex(value: object) -> object:
         raise ValueError("must be pairs of hex digits") from None
 
 
+def _meta(value: object) -> object:
+    try:
+        return check_meta(value) if isinstance(value, dict) else value
+    except SettingsError as error:
+        raise ValueError(str(error).removeprefix("meta: ")) from None
+
+
 def hex_key(octets: int) -> AfterValidator:
     def validate(key: bytes) -> bytes:
         if len(key) != octets:
@@ -58,6 +68,8 @@ Port = Annotated[int, Field(ge=0, le=65535)]
 Seconds = Annotated[float, Field(gt=0, le=86400)]
 Uri = Annotated[str, matching(f"{_SIP_URI}|{_TEL_URI}", "a sip: or tel: URI, such as sip:a@mcx.example")]
 SipUri = Annotated[str, matching(_SIP_URI, "a sip: URI, such as sip:a@mcx.example")]
+CaseIds = Annotated[tuple[str, ...], AfterValidator(case_ids)]
+Meta = Annotated[dict[str, str], BeforeValidator(_meta)]
 HexBytes = Annotated[
     bytes,
     BeforeValidator(_from_hex),

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from drivers.registry import driver_names, find_driver
 from harness.settings.bundle import DriverChoice, Settings
+from harness.settings.case_ids import case_ids, split_purpose
 from harness.settings.device import Device
 from harness.settings.document import Document
 from harness.settings.errors import SettingsError, suggest
@@ -78,6 +79,7 @@ def read(kind: str, source: Source) -> Document:
 def load_plan(document: Document, known_cases: Collection[str], cases: Sequence[str] = ()) -> Plan:
     plan = _named(document, Plan)
     if cases:
+        cases = case_ids(cases) or cases
         _raise_any([_unknown_case("--case", case, known_cases) for case in cases if case not in known_cases])
         return plan.model_copy(update={"cases": tuple(dict.fromkeys(cases))})
     problems = _unknown_cases(document, "cases", plan.cases, known_cases)
@@ -99,7 +101,8 @@ def load_station(document: Document) -> tuple[Station, dict[str, DriverChoice]]:
 
 def load_device(document: Document, known_cases: Collection[str]) -> tuple[Device, dict[str, DriverChoice]]:
     device, drivers = _with_drivers(document, Device, ("modem", "mmi"))
-    _raise_any(_unknown_cases(document, "not_applicable", device.not_applicable, known_cases))
+    cases = [split_purpose(entry)[0] for entry in device.not_applicable]
+    _raise_any(_unknown_cases(document, "not_applicable", cases, known_cases))
     return device, drivers
 
 

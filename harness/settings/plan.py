@@ -3,11 +3,11 @@
 from pydantic import Field
 
 from drivers.base import Options
-from harness.settings.fields import Format, Name
+from harness.settings.fields import CaseIds, Format, Name
 
 
 class Plan(Options):
     format: Format = 1
     name: Name
     description: str = ""
-    cases: tuple[str, ...] = Field(min_length=1, description="Ids as typed: 5.10 is not 5.1")
+    cases: CaseIds = Field(min_length=1, description="Ids as typed: 5.10 is not 5.1")

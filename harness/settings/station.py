@@ -33,6 +33,7 @@ class Timeouts(Options):
     message: Seconds = Field(30, description="For a message from the UE")
     indication: Seconds = Field(10, description="For an indication on the MMI")
     preamble: Seconds = Field(120, description="For the attach, and again from log-in to the first step")
+    refused: Seconds = Field(5, description="For a UE that was refused for good in the preamble to try again")
     operator: Seconds = Field(900, description="For a person's answer to a prompt")
     fix: float | None = Field(
         None,
@@ -53,6 +54,10 @@ class VirtualStation(Options):
     """Makes the station's instruments emulators."""
 
     time_scale: float = Field(0.05, ge=0.01, le=1, description="Real seconds per second of a mandated wait")
+    ipsec: bool = Field(
+        False,
+        description="Runs in network namespaces of its own, where the phone registers with IPsec (Linux)",
+    )
 
 
 class Station(Options):
