@@ -1,12 +1,14 @@
 import base64
 import json
 import time
-from urllib.parse import quote, quote_plus
+from contextlib import closing
+from http.client import HTTPSConnection
+from urllib.parse import quote, quote_plus, urlencode, urlsplit
 
 import pytest
 from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import padding, rsa
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 from harness.ss.http import tokens as tokens_module
@@ -96,13 +98,25 @@ def test_no_parameter_value_is_taken_for_our_bug(bench):
     )
     good = bench.token_request()
 
-    @given(st.dictionaries(names, values, max_size=2))
-    def ask(change):
-        assert bench.http.get("/idms/auth", params=AUTHORISATION | change).status_code < 500
-        assert bench.http.post("/userauth", data={"user": "anna", "password": PASSWORD}).status_code < 500
-        assert bench.http.post("/idms/token", data=good | change).status_code < 500
+    # Not httpx, which raises on a Location that it cannot parse, though RFC 3986 allows it.
+    client = HTTPSConnection(urlsplit(bench.url).netloc, context=bench.tls, timeout=60)
 
-    ask()
+    def status(method, path, fields):
+        form = urlencode(fields)
+        client.request(method, *((f"{path}?{form}",) if method == "GET" else (path, form)))
+        with client.getresponse() as response:
+            response.read()
+            return response.status
+
+    @given(st.dictionaries(names, values, max_size=2))
+    @example({"response_type": "", "redirect_uri": "A://[v0.0]"})
+    def ask(change):
+        assert status("GET", "/idms/auth", AUTHORISATION | change) < 500
+        assert status("POST", "/userauth", {"user": "anna", "password": PASSWORD}) < 500
+        assert status("POST", "/idms/token", good | change) < 500
+
+    with closing(client):
+        ask()
 
 
 def test_a_code_serves_once_and_not_after_a_reset(bench):

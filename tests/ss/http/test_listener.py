@@ -44,9 +44,9 @@ def test_the_proxy_serves_the_absolute_form_and_journals_both_ways(bench):
         http.client.HTTPSConnection(HOST, port(bench.proxy), context=bench.tls, timeout=60)
     ) as client:
         client.request("GET", f"{bench.url}/idms/jwks")
-        body, remote = client.getresponse().read(), list(client.sock.getsockname())
+        body, remote = client.getresponse().read(), client.sock.getsockname()
     request, response = bench.log.records
-    ends = {"kind": "http", "server": "proxy", "local": [HOST, port(bench.proxy)], "remote": remote}
+    ends = {"kind": "http", "server": "proxy", "local": (HOST, port(bench.proxy)), "remote": remote}
     assert request.items() >= (ends | {"direction": "rx", "summary": f"GET {bench.url}/idms/jwks"}).items()
     assert response.items() >= (ends | {"direction": "tx", "summary": "200 OK"}).items()
     assert response["data"].endswith(b"\r\n\r\n" + body)
