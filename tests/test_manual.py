@@ -42,6 +42,14 @@ def test_a_labs_broken_case_is_named(tmp_path):
     assert "the test case lab_cases:second_group cannot be loaded" in done.stderr
 
 
+def test_a_labs_broken_case_does_not_block_the_others(tmp_path):
+    install(tmp_path / "site", "lab_cases", "raise SystemExit(1)", examples("writing-a-case.md", "toml")[0])
+    environment = {**os.environ, "PYTHONPATH": str(tmp_path / "site")}
+    assert mcxbench("run", "--case", "6.1.4.1", cwd=tmp_path, env=environment).returncode == 0
+    listed = mcxbench("list", cwd=tmp_path, env=environment)
+    assert (listed.returncode, "lab_cases:second_group cannot be loaded" in listed.stderr) == (0, True)
+
+
 def test_the_python_example_runs(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     exec(examples("architecture.md", "python")[0], {})

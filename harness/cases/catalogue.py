@@ -8,7 +8,7 @@ from harness.cases.tc_5_8 import functional_alias
 from harness.cases.tc_5_9 import location_based_alias
 from harness.cases.tc_6_1_4_1 import selected_group_change_co
 from harness.cases.tc_6_1_4_2 import selected_group_change_ct
-from harness.engine.case import Case, CaseError
+from harness.engine.case import Case
 
 SHIPPED = (
     group_affiliation,
@@ -21,14 +21,25 @@ SHIPPED = (
 
 
 def all_cases() -> dict[str, Case]:
-    cases = {case.id: case for case in SHIPPED}
+    """Returns the cases by id. A lab's plug-in that cannot be loaded is left out."""
+    return _load()[0]
+
+
+def broken_plug_ins() -> list[str]:
+    """Says what is wrong with each plug-in that `all_cases` has left out."""
+    return _load()[1]
+
+
+def _load() -> tuple[dict[str, Case], list[str]]:
+    cases, problems = {case.id: case for case in SHIPPED}, []
     for entry in entry_points(group="mcxbench.cases"):
         try:
             case = entry.load()
-        except Exception as error:
-            raise CaseError(f"the test case {entry.value} cannot be loaded: {error!r}") from error
+        except (Exception, SystemExit) as error:
+            problems.append(f"the test case {entry.value} cannot be loaded: {error!r}")
+            continue
         if not isinstance(case, Case):
-            raise CaseError(f"{entry.value} is not a test case: decorate it with @case")
-        if cases.setdefault(case.id, case) is not case:
-            raise CaseError(f"{entry.value} takes the id {case.id}, which another test case has")
-    return cases
+            problems.append(f"{entry.value} is not a test case: decorate it with @case")
+        elif cases.setdefault(case.id, case) is not case:
+            problems.append(f"{entry.value} takes the id {case.id}, which another test case has")
+    return cases, problems

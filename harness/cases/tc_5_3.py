@@ -2,6 +2,7 @@
 
 from harness.cases.procedures.exchange import release
 from harness.cases.procedures.message import message_co, message_ct
+from harness.cases.procedures.rows import Rows
 from harness.cases.procedures.status_change import affiliation_status_change, joins, leaves
 from harness.cases.procedures.subscription import subscription_and_notification
 from harness.engine.case import case
@@ -21,7 +22,7 @@ PURPOSES = {
 }
 
 
-@case("5.3", release=13, purposes=PURPOSES)
+@case("5.3", release=13, purposes=PURPOSES, specification="TS 36.579-2")
 def group_affiliation(t: Test) -> None:
     """Group affiliation, remote change and de-affiliation."""
     a, b, group_a, d = t.pixit.user_a, t.pixit.user_b, t.pixit.group_a, t.pixit.group_d
@@ -29,61 +30,67 @@ def group_affiliation(t: Test) -> None:
     with t.step("1", "The user subscribes to their own affiliations"):
         subscribe = t.expect(tables.affiliation_subscribe(a, own=True))
         t.user_subscribes(subscribe, "subscribe_affiliation", user=a)
-    subscription_and_notification(t, subscribe, "- 2 3 4 4A", tp=1)
+    subscription_and_notification(t, subscribe, Rows(request="2", ok="3", notifies=[("4", "4A")]), tp=1)
 
     with t.step("5", "The user affiliates to group D"):
         publish = t.expect(tables.affiliation(a, d, own=True, kept=[group_a]), *joins(a, d))
         t.user("affiliate", user=a, group=d)
-    affiliation_status_change(t, publish, "- 6 7 8 8A 9 9A", tp=2)
+    affiliation_status_change(
+        t, publish, Rows(request="6", ok="7", notifies=[("8", "8A"), ("9", "9A")]), tp=2
+    )
     with t.step("10", "The UE shows that the user is in group D", tp=1):
         t.look("affiliated", user=a, group=d)
 
     with t.step("11", "The user subscribes to the affiliations of user B"):
         target = t.expect(tables.affiliation_subscribe(b, own=False))
         t.user("subscribe_affiliation", user=b)
-    subscription_and_notification(t, target, "- 12 13", tp=3)
+    subscription_and_notification(t, target, Rows(request="12", ok="13", stop_early=True), tp=3)
 
     with t.step("14", "The user affiliates user B to group D, in mandatory mode"):
         publish = t.expect(tables.affiliation(b, d, own=False), *joins(b, d))
         t.user("affiliate", user=b, group=d)
-    affiliation_status_change(t, publish, "- 15 16 17 17A 18 18A", tp=4)
+    affiliation_status_change(
+        t, publish, Rows(request="15", ok="16", notifies=[("17", "17A"), ("18", "18A")]), tp=4
+    )
     with t.step("19", "The UE shows that user B is in group D", tp=3):
         t.look("affiliated", user=b, group=d)
 
     with t.step("20", "The user de-affiliates user B from group D, in mandatory mode"):
         publish = t.expect(tables.deaffiliation(b, d, own=False), *leaves(b, d))
         t.user("deaffiliate", user=b, group=d)
-    affiliation_status_change(t, publish, "- 21 22 23 23A", tp=5)
+    affiliation_status_change(t, publish, Rows(request="21", ok="22", notifies=[("23", "23A")]), tp=5)
     with t.step("24", "The UE shows that user B has left group D", tp=3):
         t.look("not_affiliated", user=b, group=d)
 
     with t.step("25", "The user asks user B to affiliate to group D, in negotiated mode"):
         message = t.expect(tables.affiliation_request(b, d), *joins(b, d))
         t.user("request_affiliation", user=b, group=d)
-    message_co(t, message, "- 26 27 28 28A 29 29A", tp=6)
+    message_co(t, message, Rows(request="26", ok="27", notifies=[("28", "28A"), ("29", "29A")]), tp=6)
     with t.step("30", "The UE shows that user B is in group D", tp=3):
         t.look("affiliated", user=b, group=d)
 
     with t.step("31", "The user ends the subscription to the affiliations of user B"):
         unsubscribe = t.expect(tables.affiliation_unsubscribe(b, target.dialog))
         t.user("unsubscribe_affiliation", user=b)
-    subscription_and_notification(t, unsubscribe, "- 32 33", tp=7)
+    subscription_and_notification(t, unsubscribe, Rows(request="32", ok="33", stop_early=True), tp=7)
 
     with t.step("34", "The user de-affiliates from group D"):
         publish = t.expect(tables.deaffiliation(a, d, own=True, kept=[group_a]), *leaves(a, d))
         t.user("deaffiliate", user=a, group=d)
-    affiliation_status_change(t, publish, "- 35 36 37 37A", tp=8)
+    affiliation_status_change(t, publish, Rows(request="35", ok="36", notifies=[("37", "37A")]), tp=8)
     with t.step("38", "The UE shows that the user has left group D", tp=1):
         t.look("not_affiliated", user=a, group=d)
 
-    message_ct(t, messages.affiliation_request(user=a, asker=b, group=d), "- 39 40", tp=9)
+    message_ct(t, messages.affiliation_request(user=a, asker=b, group=d), Rows(request="39", ok="40"), tp=9)
     with t.step("41", "The UE shows the request to affiliate to group D", tp=9):
         t.look("affiliation_requested", group=d)
     with t.step("42", "The user accepts the request"):
         t.hesitate()
         publish = t.expect(tables.affiliation(a, d, own=True, kept=[group_a]), *joins(a, d))
         t.user("accept_affiliation", group=d)
-    affiliation_status_change(t, publish, "- 43 44 45 45A 46 46A", tp=9)
+    affiliation_status_change(
+        t, publish, Rows(request="43", ok="44", notifies=[("45", "45A"), ("46", "46A")]), tp=9
+    )
     with t.step("47", "The UE shows that the user is in group D", tp=1):
         t.look("affiliated", user=a, group=d)
     release(t, "47+")

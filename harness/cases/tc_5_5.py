@@ -1,6 +1,7 @@
 """TS 36.579-2 test case 5.5. Steps 3-5 and 8-10 are void."""
 
 from harness.cases.procedures.exchange import release
+from harness.cases.procedures.rows import Rows
 from harness.cases.procedures.subscription import subscription_and_notification
 from harness.engine.case import case
 from harness.engine.test import Test
@@ -13,7 +14,7 @@ PURPOSES = {
 }
 
 
-@case("5.5", release=14, purposes=PURPOSES)
+@case("5.5", release=14, purposes=PURPOSES, specification="TS 36.579-2")
 def service_settings(t: Test) -> None:
     """Service settings: subscribe, re-subscribe, de-subscribe."""
     a = t.pixit.user_a
@@ -35,5 +36,7 @@ def service_settings(t: Test) -> None:
     with t.step("11", "The user ends the subscription"):
         unsubscribe = t.expect(tables.settings_subscribe(a, subscribe.dialog, ending=True))
         t.user("unsubscribe_settings")
-    subscription_and_notification(t, unsubscribe, "12 13 14", tp=3)
+    subscription_and_notification(
+        t, unsubscribe, Rows(set_up="12", request="13", ok="14", stop_early=True), tp=3
+    )
     release(t, "14+")

@@ -1,6 +1,7 @@
 """TS 36.579-2 test case 5.9. The alias area's edge is crossed mid-leg, so a PUBLISH in the wait counts."""
 
 from harness.cases.procedures.exchange import release
+from harness.cases.procedures.rows import Rows
 from harness.cases.procedures.status_change import activated, alias_status_change, deactivated
 from harness.engine.case import case
 from harness.engine.test import Test
@@ -12,7 +13,7 @@ PURPOSES = {
 }
 
 
-@case("5.9", release=16, purposes=PURPOSES)
+@case("5.9", release=16, purposes=PURPOSES, specification="TS 36.579-2")
 def location_based_alias(t: Test) -> None:
     """Functional alias: status change by location."""
     a, alias = t.pixit.user_a, t.pixit.alias
@@ -26,7 +27,7 @@ def location_based_alias(t: Test) -> None:
         t.wait(10)
         t.arrive(0)
         t.crossed_edge(publish, inwards=True)
-    alias_status_change(t, publish, "4 5 6", tp=1)
+    alias_status_change(t, publish, Rows(set_up="4", request="5", ok="6", stop_early=True), tp=1)
     release(t, "7")
 
     with t.step("8", "The GNSS simulator starts step 4 of Scenario #4, towards location #8"):
@@ -35,5 +36,5 @@ def location_based_alias(t: Test) -> None:
         t.wait(10)
         t.arrive(1)
         t.crossed_edge(publish, inwards=False)
-    alias_status_change(t, publish, "10 11 12", tp=2)
+    alias_status_change(t, publish, Rows(set_up="10", request="11", ok="12", stop_early=True), tp=2)
     release(t, "13")

@@ -9,7 +9,7 @@ from harness.mcptt import messages, tables
 PURPOSES = {1: "Asks to change another user's selected group, and takes the answer"}
 
 
-@case("6.1.4.1", release=15, purposes=PURPOSES)
+@case("6.1.4.1", release=15, purposes=PURPOSES, specification="TS 36.579-2")
 def selected_group_change_co(t: Test) -> None:
     """Remote change of selected group, client originated."""
     a, c, b = t.pixit.user_a, t.pixit.user_c, t.pixit.group_b

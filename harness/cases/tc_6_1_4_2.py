@@ -2,6 +2,7 @@
 
 from harness.cases.procedures.exchange import release
 from harness.cases.procedures.message import message_co, message_ct
+from harness.cases.procedures.rows import Rows
 from harness.cases.procedures.status_change import affiliation_status_change, joins, leaves
 from harness.cases.procedures.subscription import subscription_and_notification
 from harness.engine.case import case
@@ -16,7 +17,7 @@ PURPOSES = {
 }
 
 
-@case("6.1.4.2", release=15, purposes=PURPOSES)
+@case("6.1.4.2", release=15, purposes=PURPOSES, specification="TS 36.579-2")
 def selected_group_change_ct(t: Test) -> None:
     """Remote change of selected group, client terminated."""
     a, c, group = t.pixit.user_a, t.pixit.user_c, t.pixit.group_a
@@ -40,8 +41,10 @@ def selected_group_change_ct(t: Test) -> None:
         tables.affiliation(a, group, own=True): joins(a, group),
         tables.selection_response(c, group): (),
     }
-    publish, result = message_ct(t, request, "5 6 7", tp=3, causes=causes)
+    publish, result = message_ct(t, request, Rows(set_up="5", request="6", ok="7"), tp=3, causes=causes)
     result.must_follow(publish)
-    affiliation_status_change(t, publish, "- 8 9 10 11 12 12A", tp=3)
-    message_co(t, result, "- 13 14", tp=4)
+    affiliation_status_change(
+        t, publish, Rows(request="8", ok="9", notifies=[("10", "11"), ("12", "12A")]), tp=3
+    )
+    message_co(t, result, Rows(request="13", ok="14"), tp=4)
     release(t, "15")

@@ -3,7 +3,7 @@
 import sys
 import traceback
 
-from harness.engine.case import CaseError
+from harness.engine.case_error import CaseError
 from harness.engine.journal import JournalError, NotAJournal
 from harness.engine.locks import Busy
 from harness.reports.text import printable

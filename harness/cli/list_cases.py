@@ -1,6 +1,7 @@
 """The `list` command."""
 
 import json
+import sys
 
 from harness.cli.options import Json
 from harness.cli.output import print_columns
@@ -8,9 +9,11 @@ from harness.cli.output import print_columns
 
 def list_cases(as_json: Json = False) -> None:
     """List the test cases, plans, stations and devices."""
-    from harness.cases.catalogue import all_cases
+    from harness.cases.catalogue import all_cases, broken_plug_ins
     from harness.settings.files import available
 
+    for problem in broken_plug_ins():
+        print(f"mcxbench: {problem}", file=sys.stderr)
     cases = all_cases().values()
     names = {f"{kind}s": list(available(kind)) for kind in ("plan", "station", "device")}
     if as_json:

@@ -28,7 +28,12 @@ def attempt(
         journal.place = place
         purposes = score.test_purposes
         journal.record(
-            "verdict", verdict=verdict, reason=reason, test_purposes=purposes, interrupted=interrupted
+            "verdict",
+            verdict=verdict,
+            reason=reason,
+            test_purposes=purposes,
+            interrupted=interrupted,
+            partial=bool(score.left_out) and verdict != "skipped",
         )
         journal.sync()
 

@@ -1,5 +1,6 @@
 """A test case's actions on the real bench. `Test` says what each one means."""
 
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -20,10 +21,11 @@ from harness.ss.exchange import Change, Exchange, Sent
 # A receiver's error, a coded corner's rounding and a report's delay together stay well below this.
 _EDGE_MARGIN_M = 25
 _UNLISTED_GRACE_S = 1
+_FIX_POLLS = 10
 
 
 class LiveTest(Test):
-    """In a step that the operator skips, every action does nothing."""
+    """Does a case's actions on the bench. In a step that is skipped or left out, they do nothing."""
 
     def __init__(self, bench: Bench, score: Score, stepper: Stepper) -> None:
         super().__init__(bench.settings.pixit)
@@ -46,8 +48,15 @@ class LiveTest(Test):
             yield
             return
         self._bench.clock.raise_if_aborted()
-        step = self._judge.step = StepScore(self._score.outline[number])
         journal.place = {**journal.place, "step": number}
+        if plan := self._score.left_out.get(number):
+            self._judge.step, self._running = StepScore(plan, skipped=True), True
+            yield
+            self._running = False
+            reason = "It needs a test purpose that does not apply to the device"
+            journal.record("step_end", tp=plan.owner, verdict="skipped", reason=reason, messages=[])
+            return
+        step = self._judge.step = StepScore(self._score.outline[number])
         self._stepper.before(step, self._score)
         journal.record("step", tp=tp, text=text)
         self._running, over = True, True
@@ -80,6 +89,8 @@ class LiveTest(Test):
 
     def expect(self, table: Table, *script: Change | SsMessage) -> Exchange:
         exchange, cell, step = Exchange(table, script), self._bench.cell, self._judge.step
+        if step.plan.left_out:
+            return exchange
         first_of_step, self._armed_in = self._armed_in is not step, step
         self._set_up_due = self._set_up_due or bool(cell and not cell.rrc_connected())
         # What a skipped step left armed must not take a later request.
@@ -93,6 +104,8 @@ class LiveTest(Test):
             self._judge.step.story.append(f"MMI: {wording(action, values)}")
 
     def user_subscribes(self, exchange: Exchange, action: str, **values: str) -> None:
+        if self._judge.step.plan.left_out:
+            return
         if not (
             self._bench.settings.device.subscribes_by_itself and self._bench.ss.status.subscribed_by_itself
         ):
@@ -117,6 +130,7 @@ class LiveTest(Test):
         )
         if sighting.seen:
             judge.record(f"The MMI shows {wanted}", [finding])
+            self._keep_screenshot()
         else:
             bench.keep_screen()
             judge.blame(f"The MMI shows {wanted}", finding)
@@ -222,7 +236,7 @@ class LiveTest(Test):
         if not bench.gnss.over_the_air:
             start_route(bench)
         fix = bench.timeouts.fix
-        self._watch(fix if fix is not None else 60 if bench.gnss.over_the_air else 2)
+        self._await_fix(fix if fix is not None else 60 if bench.gnss.over_the_air else 2)
 
     def move(self, leg: int, table: Table, *script: Change | SsMessage) -> Exchange:
         if self._skipped:
@@ -289,6 +303,22 @@ class LiveTest(Test):
 
     def _watch(self, seconds: float) -> None:
         self._await(lambda: False, seconds)
+
+    def _await_fix(self, limit: float) -> None:
+        """Gives the UE time to fix its position, and ends early if the phone shows that it has."""
+        deadline = time.monotonic() + limit
+        while (left := deadline - time.monotonic()) > 0:
+            if fixed := self._bench.mmi.has_fix():
+                return
+            self._watch(left if fixed is None else min(left, limit / _FIX_POLLS, 1))
+
+    def _keep_screenshot(self) -> None:
+        """Keeps a picture of a look that passed. A fault in taking it must not spoil the verdict."""
+        try:
+            if picture := self._bench.mmi.screenshot():
+                self._bench.journal.attach("screen.jpg", picture)
+        except DriverError as error:
+            self._bench.note(f"Could not take a screenshot: {error}")
 
     def _await_request(self, exchange: Exchange) -> None:
         """The UE gets the time limit once, however many rows wait for the request."""

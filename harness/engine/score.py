@@ -36,27 +36,29 @@ class StepScore:
 
 class Score:
     def __init__(self, outline: Mapping[str, StepPlan]) -> None:
-        self.outline = outline
+        #: The steps that apply to the device.
+        self.outline = {number: plan for number, plan in outline.items() if not plan.left_out}
+        self.left_out = {number: plan for number, plan in outline.items() if plan.left_out}
         self.finished: dict[str, StepScore] = {}
         #: Set once the operator has taken the UE off the table's path. No later failure is the UE's for sure.
         self.off_script = ""
 
     @property
     def test_purposes(self) -> dict[str, str]:
-        """A test purpose passes only if every step that it depends on ran and passed."""
+        """Gives each test purpose its verdict. It passes only if all its steps ran and passed."""
         steps: dict[int, list[StepScore | None]] = {}
         for number, plan in self.outline.items():
             steps.setdefault(plan.owner, []).append(self.finished.get(number))
-        verdicts: dict[str, str] = {}
+        verdicts = {str(plan.owner): "skipped" for plan in self.left_out.values()}
         for purpose, scores in sorted(steps.items()):
             verdict = worst(score.verdict for score in scores if score)
             verdicts[str(purpose)] = (
                 verdict if verdict not in ("pass", "skipped") or all(scores) else "not_run"
             )
-        return verdicts
+        return dict(sorted(verdicts.items(), key=lambda item: int(item[0])))
 
     def conclude(self) -> tuple[Verdict, str]:
-        """The worst verdict, with the first step that gave it."""
+        """Returns the worst verdict, with the first step that gave it."""
         verdict = worst(step.verdict for step in self.finished.values())
         if verdict not in ("pass", "skipped"):
             step = next(step for step in self.finished.values() if step.verdict == verdict)

@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from abc import ABC, abstractmethod
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from harness.mcptt import conduct
 from harness.mcptt.checks import Rule, Table
 from harness.mcptt.messages import SsMessage
+from harness.mcptt.names import Topic
 from harness.ss.exchange import Change, Exchange, Sent
 
 if TYPE_CHECKING:
@@ -35,6 +36,17 @@ class StepPlan:
     own_subscription: bool = False
     #: The test purpose that depends on it.
     owner: int = 0
+    #: The earlier steps without which it cannot run, each with the reason.
+    builds_on: dict[str, str] = field(default_factory=dict)
+    #: The groups and aliases that it has a user join (True) or leave (False).
+    changes: dict[tuple[Topic, str], bool] = field(default_factory=dict)
+    #: Whether it belongs to a test purpose that does not apply to the device.
+    left_out: bool = False
+
+    @property
+    def looks(self) -> bool:
+        """Whether it only checks what the MMI shows."""
+        return conduct.INDICATION in self.rules and not self.drives and conduct.IN_TIME not in self.rules
 
     @property
     def decides(self) -> bool:
@@ -44,116 +56,89 @@ class StepPlan:
         )
 
 
-class Test:
-    """This class only rehearses: it notes what each step would do, and touches nothing.
+class Test(ABC):
+    """The actions of a test case. `Rehearsal` only notes them, and `LiveTest` does them on the bench.
 
-    So a case must run straight through, without looking at results. `LiveTest` does the real thing.
+    Every case is rehearsed first, so it must run straight through, without looking at results.
     """
 
     __test__ = False
 
     def __init__(self, pixit: Pixit) -> None:
         self.pixit = pixit
-        self.steps: list[StepPlan] = []
-        self._open: StepPlan | None = None
 
-    @contextmanager
-    def step(self, number: str, text: str, *, tp: int | None = None) -> Iterator[None]:
-        """A step of the table. Inside another step, it is a row of the procedure which that step runs."""
-        if self._open:
-            yield
-            return
-        self._open = StepPlan(number, text, tp)
-        self.steps.append(self._open)
-        yield
-        self._open = None
+    @abstractmethod
+    def step(self, number: str, text: str, *, tp: int | None = None) -> AbstractContextManager[None]:
+        """Opens a step of the table. Inside another step, it opens a row of that step's procedure."""
 
+    @abstractmethod
     def expect(self, table: Table, *script: Change | SsMessage) -> Exchange:
-        """Arm for a request, before its trigger. The SS answers it at once, and then sends `script`."""
-        self._plan(expects=table.summary)
-        return Exchange(table, script)
+        """Arms for a request, before its trigger. The SS answers it at once, and then sends `script`."""
 
+    @abstractmethod
     def user(self, action: str, **values: str) -> None:
-        """Do an action of the MMI vocabulary."""
-        self._plan(drives=True).mmi.append(action)
+        """Does an action of the MMI vocabulary."""
 
+    @abstractmethod
     def user_subscribes(self, exchange: Exchange, action: str, **values: str) -> None:
-        """As `user`, unless the device `subscribes_by_itself`: then its own SUBSCRIBE is judged."""
-        self.user(action, **values)
-        self._plan().own_subscription = True
+        """Acts as `user` does, unless the device `subscribes_by_itself`: then its own SUBSCRIBE is judged."""
 
+    @abstractmethod
     def hesitate(self) -> None:
-        """Give a UE that would act without the user the time to do so."""
-        self._plan(conduct.UNASKED, expects="nothing from the UE until the user has acted")
+        """Gives a UE that would act without the user the time to do so."""
 
+    @abstractmethod
     def look(self, indication: str, **values: str) -> None:
-        """Check that the MMI shows an indication of the vocabulary."""
-        from drivers.mmi.vocabulary import wording
+        """Checks that the MMI shows an indication of the vocabulary."""
 
-        self._plan(conduct.INDICATION, expects=f"the MMI shows {wording(indication, values)}").mmi.append(
-            indication
-        )
-
+    @abstractmethod
     def set_up(self, exchange: Exchange | None = None) -> None:
-        """If the UE was idle, set up the dedicated bearer: for its request, or, without one, after paging."""
+        """Sets up the dedicated bearer if the UE was idle: for its request, or else after paging."""
 
+    @abstractmethod
     def receive(self, exchange: Exchange) -> None:
-        """Wait for the expected request and judge it."""
-        self._plan(*conduct.REQUEST_RULES, *exchange.table.rows, expects=exchange.table.summary)
-        if exchange.effect:
-            self._plan(conduct.ORDER, expects=f"no {exchange.effect.table.method} before it")
-        if exchange.cause:
-            self._plan(conduct.AWAITS_NOTIFY)
+        """Waits for the expected request, and judges it."""
 
+    @abstractmethod
     def accepted(self, exchange: Exchange) -> None:
-        """The SS's 200 to the request."""
+        """Notes the SS's 200 to the request."""
 
+    @abstractmethod
     def follow_up(self, exchange: Exchange, index: int) -> Sent:
-        """The SS's next request of the exchange."""
-        if exchange.table.method != "SUBSCRIBE" and isinstance(exchange.script[index], Change):
-            self._plan(conduct.SUBSCRIPTION_KEPT)
-        return Sent(exchange.follow_ups[index].partition(" ")[0])
+        """Waits for the SS's next request of the exchange."""
 
+    @abstractmethod
     def unlisted(self, exchange: Exchange, index: int) -> None:
-        """A NOTIFY that RFC 6665 requires and the table omits. A bad answer to it is only a warning."""
-        self._plan(conduct.UNLISTED_NOTIFY)
+        """Allows for a NOTIFY that RFC 6665 requires and the table omits. A bad answer only warns."""
 
+    @abstractmethod
     def send(self, message: SsMessage) -> Sent:
-        self._plan(drives=True)
-        return Sent("MESSAGE")
+        """Sends a MESSAGE to the UE."""
 
+    @abstractmethod
     def answered(self, sent: Sent) -> None:
-        """Check that the UE answers the SS's request with 200."""
-        self._plan(*conduct.RESPONSE_RULES, expects=f"200 to the {sent.method}")
+        """Checks that the UE answers the SS's request with 200."""
 
+    @abstractmethod
     def wait(self, seconds: float) -> None:
-        """A wait that the specification orders."""
-        self._plan(conduct.UNASKED)
+        """Makes a wait that the specification orders."""
 
+    @abstractmethod
     def release(self) -> None:
-        """Deactivate the dedicated bearer, and release the RRC connection."""
+        """Deactivates the dedicated bearer, and releases the RRC connection."""
 
+    @abstractmethod
     def reset_time_and_location(self) -> None:
-        """By AT command or MMI. The UE is then given time to fix its position."""
-        self._plan(conduct.UNASKED, drives=True).gnss = True
+        """Resets the UE's time and location, by AT command or MMI, and awaits a fix."""
 
+    @abstractmethod
     def move(self, leg: int, table: Table, *script: Change | SsMessage) -> Exchange:
-        """Start a leg of the GNSS scenario (0 is the first), armed for the request that it should cause."""
-        self._plan(drives=True).gnss = True
-        return self.expect(table, *script)
+        """Starts a leg of the GNSS scenario (0 is the first), armed for the request that it should cause."""
 
+    @abstractmethod
     def arrive(self, leg: int) -> None:
-        """Let the simulated position reach the end of the leg."""
-        self._plan(drives=True)
+        """Lets the simulated position reach the end of the leg."""
 
+    @abstractmethod
     def crossed_edge(self, exchange: Exchange, *, inwards: bool) -> None:
-        """Warn if the request came well before the position had reached the edge of the alias area."""
-        self._plan(conduct.IN_AREA)
-
-    def _plan(self, *rules: Rule, expects: str = "", drives: bool = False) -> StepPlan:
-        if self._open is None:
-            raise RuntimeError("a test case may act only inside `with t.step(...)`")
-        self._open.rules += rules
-        self._open.expects += [expects] if expects else []
-        self._open.drives |= drives
-        return self._open
+        """Warns if the request came well before the position had reached the edge of the alias area."""

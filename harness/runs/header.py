@@ -1,12 +1,13 @@
 """The first record of a journal: all that a report, or a resumed run, must know of how the run was set up."""
 
 import hashlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from drivers.interfaces import Cell
 from harness.engine.case import Case
 from harness.engine.journal import Record
+from harness.engine.requirements import left_out_purposes
 from harness.engine.test import StepPlan
 from harness.mcptt.names import FOREVER
 from harness.records.kinds import CaseDescription, StepDescription
@@ -27,12 +28,22 @@ def describe_case(case: Case, outline: Mapping[str, StepPlan]) -> CaseDescriptio
         for step in outline.values()
     ]
     purposes = {str(number): text for number, text in case.purposes.items()}
-    return {"id": case.id, "title": case.title, "purposes": purposes, "steps": steps}
+    return {
+        "id": case.id,
+        "title": case.title,
+        "purposes": purposes,
+        "steps": steps,
+        "specification": case.specification,
+        "release": case.release,
+    }
 
 
-def standing_deviations(settings: Settings, time_scale: float) -> Iterator[str]:
-    """Those that follow from the settings alone."""
+def standing_deviations(settings: Settings, cases: Iterable[Case], time_scale: float) -> Iterator[str]:
+    """Yields the deviations that follow from the settings alone."""
     device = settings.device
+    partial = {case.id: ", ".join(map(str, left_out_purposes(case, settings))) for case in cases}
+    if listed := "; ".join(f"TP {numbers} of {id}" for id, numbers in partial.items() if numbers):
+        yield f"These test purposes do not apply to the device, and are left out: {listed}"
     if time_scale != 1:
         yield f"The specification's waits are scaled by {time_scale:g}"
     if "cell" not in settings.drivers:

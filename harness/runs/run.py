@@ -19,6 +19,7 @@ from harness.engine.clock import Aborted, RunClock
 from harness.engine.journal import FORMAT, Journal, JournalError, Record, read_header, read_journal
 from harness.engine.locks import holding
 from harness.engine.operator import Nobody, Operator, Prompter
+from harness.engine.requirements import outline_for
 from harness.engine.stepper import Stepper, Stepping
 from harness.reports.folder import obstacle, write_reports
 from harness.reports.results import Result, summarise
@@ -67,7 +68,7 @@ class Run:
         self._stepping = stepping or Stepping()
         catalogue = all_cases()
         self._cases = {id: catalogue[id] for id in settings.plan.cases}
-        self._outlines = {id: case.outline(settings.pixit) for id, case in self._cases.items()}
+        self._outlines = {id: outline_for(case, settings) for id, case in self._cases.items()}
         self._check_breakpoints()
         scaled = settings.station.virtual if not self.options.real_time else None
         self._clock = RunClock(scaled.time_scale if scaled else 1.0)
@@ -177,7 +178,10 @@ class Run:
             )
 
     def _write_deviations(self, journal: Journal, *more: str) -> None:
-        for text in [*standing_deviations(self.settings, self._clock.time_scale), *more]:
+        for text in [
+            *standing_deviations(self.settings, self._cases.values(), self._clock.time_scale),
+            *more,
+        ]:
             journal.record("deviation", text=text)
         journal.sync()
 

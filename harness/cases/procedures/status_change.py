@@ -1,6 +1,7 @@
 """TS 36.579-1 clauses 5.3.34 and 5.3.37, with the NOTIFYs that they send."""
 
-from harness.cases.procedures.exchange import numbers, ue_request
+from harness.cases.procedures.exchange import ue_request
+from harness.cases.procedures.rows import Rows, rows_of
 from harness.engine.test import Test
 from harness.mcptt.names import Topic
 from harness.ss.exchange import Change, Exchange
@@ -24,11 +25,13 @@ def deactivated(user: str, alias: str) -> Change:
     return Change(Topic("alias", user), alias, None)
 
 
-def affiliation_status_change(t: Test, request: Exchange, steps: str = "", tp: int | None = None) -> None:
-    """5.3.34: set-up, PUBLISH, 200, and twice NOTIFY and 200."""
-    ue_request(t, request, numbers("5.3.34", "1a1 2 3 4 5 6 7", steps), tp)
+def affiliation_status_change(
+    t: Test, request: Exchange, steps: Rows | str = "", tp: int | None = None
+) -> None:
+    """Runs procedure 5.3.34: set-up, PUBLISH, 200, and twice NOTIFY and 200."""
+    ue_request(t, request, rows_of("5.3.34", "1a1 2 3 4 5 6 7", steps), tp)
 
 
-def alias_status_change(t: Test, publish: Exchange, steps: str = "", tp: int | None = None) -> None:
-    """5.3.37, after the user's action: set-up, PUBLISH, 200, NOTIFY, 200."""
-    ue_request(t, publish, numbers("5.3.37", "2a1 3 4 5 6", steps), tp)
+def alias_status_change(t: Test, publish: Exchange, steps: Rows | str = "", tp: int | None = None) -> None:
+    """Runs procedure 5.3.37, after the user's action: set-up, PUBLISH, 200, NOTIFY, 200."""
+    ue_request(t, publish, rows_of("5.3.37", "2a1 3 4 5 6", steps), tp)
