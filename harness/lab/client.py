@@ -2,7 +2,8 @@
 
 import json
 import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 from typing import Any, Self
 
@@ -50,6 +51,7 @@ class Lab:
         step: bool = False,
         attended: bool = False,
         paths: bool = False,
+        meta: Mapping[str, str] | None = None,
     ) -> str:
         """Returns the job's id. Raises `SettingsError` for bad settings, or if no station could serve it.
 
@@ -146,10 +148,24 @@ class Lab:
         )
         return _job(row) if row else None
 
-    def journal(self, job: str, start: int = 1) -> list[Record]:
+    def journal(self, job: str, start: int = 1, limit: int | None = None) -> list[Record]:
+        """Returns a page of `records`."""
+        return list(islice(self.records(job, start), limit))
+
+    def stream(self, job: str, name: str) -> Iterator[bytes]:
+        """Yields one of the files that `evidence` lists, in pieces."""
+        return iter([self.read(job, name)])
+
+    def results(self, device: str) -> Iterator[tuple[Job, dict[str, Any]]]:
+        """Yields each finished job of the device with its result.json, oldest first."""
+        for job in reversed(self.history(device, _LARGEST)):
+            if "result.json" in self.evidence(job.id):
+                yield job, json.loads(self.read(job.id, "result.json"))
+
+    def records(self, job: str, start: int = 1) -> Iterator[Record]:
         """The records from number `start` on. A running job's are a fraction of a second behind."""
         lines = job_store.stored_journal(self._db, self._row(job).id, _bounded(start - 1)).splitlines()
-        return [record for record in map(json.loads, lines) if record["n"] >= start]
+        return (record for record in map(json.loads, lines) if record["n"] >= start)
 
     def notes(self, job: str, after: int = 0) -> list[Note]:
         """What the run has told its operator and the lab has done with the job, past note `after`."""

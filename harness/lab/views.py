@@ -1,6 +1,6 @@
 """What the lab shows of itself. All of it is plain data without secrets, fit for `dataclasses.asdict`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from harness.lab.matching import Abilities
@@ -49,6 +49,12 @@ class Job:
     submitted: float
     started: float | None
     finished: float | None
+    #: What the submitter said of the run, such as the build and the operator.
+    meta: dict[str, str] = field(default_factory=dict)
+    #: How much of the plan ran, in words. It is empty until the job has a verdict.
+    coverage: str = ""
+    #: The cases that ran without some of their test purposes.
+    partial: list[str] = field(default_factory=list)
 
 
 @dataclass(frozen=True)

@@ -61,6 +61,11 @@ class Site:
         post.report("idle")
         return post
 
+    store = post
+
+    def lose(self, station):
+        self.db.run("UPDATE lab_stations SET seen = 0 WHERE name = :name", name=station)
+
     def thread(self, station, **options):
         """A worker in this process."""
         from harness.lab.worker import Worker
