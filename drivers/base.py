@@ -40,7 +40,7 @@ def matching(pattern: str, expected: str) -> AfterValidator:
 
 
 class Clock:
-    """All of a driver's waiting. The harness's subclass can be aborted, which makes `sleep` raise."""
+    """Does all of a driver's waiting. The harness's subclass can be aborted, which makes `sleep` raise."""
 
     #: Real seconds per second of an instrument's own time. Below 1 only on a virtual station.
     time_scale: float = 1.0
@@ -100,6 +100,8 @@ class Driver(ABC, Generic[OptionsT]):
     """Importing and constructing a driver is cheap: libraries load, and links open, in `open`."""
 
     options_model: ClassVar[type[Options]] = Options
+    #: Seconds between the calls of `watch`.
+    watch_interval: ClassVar[float] = 1.0
 
     def __init__(self, options: OptionsT, context: Context) -> None:
         self.options = options
@@ -123,6 +125,15 @@ class Driver(ABC, Generic[OptionsT]):
 
     def check(self) -> None:
         """Raise unless the device is still as this driver left it. Asked before the UE is blamed."""
+
+    def begin_watch(self) -> None:
+        """Forget the device's past events, since the time that `watch` answers for begins now."""
+
+    def watch(self) -> None:
+        """Raise `Outage` if the device does not serve the UE, or has failed to since `begin_watch`.
+
+        It is called from another thread while a case runs, so the link must be safe to share.
+        """
 
     def make_safe(self) -> None:
         """Switch RF off and undo test mode, reconnecting if need be. Raises unless that is confirmed."""

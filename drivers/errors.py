@@ -21,6 +21,10 @@ class Refused(DriverError):
     """The device answered a command with an error."""
 
 
+class Outage(Refused):
+    """A signal or the UE's attach was lost, although it may be back by now."""
+
+
 class Unsupported(DriverError):
     """The device lacks the command or option. The caller may have another way."""
 

@@ -10,7 +10,7 @@ from drivers.gnss.route import Point, Route
 
 
 class Modem(Driver[OptionsT]):
-    """`identity` has the keys `model` and `imei`, `imsi` when the SIM can be read, and `firmware`."""
+    """Controls the UE's radio. `identity` has `model`, `imei`, `firmware` and, with a SIM, `imsi`."""
 
     @abstractmethod
     def radio(self, on: bool) -> None:
@@ -37,7 +37,7 @@ class Sighting:
 
 
 class Mmi(Driver[OptionsT]):
-    """Names and placeholders are those of `drivers.mmi.vocabulary`."""
+    """Works the user interface. Names and placeholders are those of `drivers.mmi.vocabulary`."""
 
     #: Whether a person stands in for all that the profile lacks, as a matter of course.
     manual: ClassVar[bool] = False
@@ -93,13 +93,22 @@ class Mmi(Driver[OptionsT]):
 
 @dataclass(frozen=True)
 class Usim:
+    """Holds what the cell must know of the test USIM."""
+
     imsi: str
     algorithm: Literal["xor", "milenage"]
     k: bytes = field(repr=False)
     opc: bytes | None = field(default=None, repr=False)
+    amf: bytes = b"\x80\x00"
+    #: Octets of RES. None leaves that to the cell.
+    res_length: int | None = None
+    #: False if `k` is only the default of the device file, and so may not be the card's.
+    key_given: bool = True
 
 
 class Cell(Driver[OptionsT]):
+    """Controls an LTE cell and the core network behind it."""
+
     @classmethod
     def substitutions(cls, options: OptionsT) -> list[str]:
         """What this cell does otherwise than TS 36.579-1 asks. Any entry makes the test model `ipcan`."""

@@ -8,6 +8,7 @@ from harness.cli.output import print_columns
 
 def doctor(station: StationName = "virtual", device: DeviceName = "virtual-phone") -> None:
     """Check every link of a bench, without transmitting."""
+    from harness.cases.catalogue import broken_plug_ins
     from harness.reports.text import printable
     from harness.runs.doctor import examine_if_free
     from harness.runs.settings import load_bench
@@ -23,4 +24,6 @@ def doctor(station: StationName = "virtual", device: DeviceName = "virtual-phone
     print_columns([[printable(" ".join(cell.split())) for cell in line] for line in table])
     print()
     print_columns([("Case", "Can run", "Why"), *((id, *ready) for id, ready in checkup.cases.items())])
+    for problem in broken_plug_ins():
+        print(f"Left out: {printable(problem)}")
     raise typer.Exit(0 if checkup.ok else 3)

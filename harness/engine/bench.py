@@ -11,9 +11,10 @@ from typing import TYPE_CHECKING, Any, cast
 
 from drivers.base import Context, Driver
 from drivers.errors import DriverError
-from drivers.interfaces import Cell, Gnss, Mmi, Modem, Usim
+from drivers.interfaces import Cell, Gnss, Mmi, Modem
+from harness.engine.bench_watch import BenchWatch, Disturbance
 from harness.engine.clock import RunClock
-from harness.engine.driver_factory import check_imei, explain, make_drivers, run_values
+from harness.engine.driver_factory import cell_usim, check_imei, explain, make_drivers, run_values
 from harness.engine.journal import Journal
 from harness.engine.locks import lock_path
 from harness.engine.operator import Prompter
@@ -59,6 +60,8 @@ class Bench:
         self._touched: set[str] = set()
         self._deviations: set[str] = set()
         self._last_role: str | None = None
+        self._watch: BenchWatch | None = None
+        self._outage_ends_waits = False
         #: It exists while a real GNSS simulator may be on, so that a run that is killed leaves word of that.
         self._gnss_flag: Path | None = None
         if "gnss" in settings.drivers and not settings.station.virtual:
@@ -89,7 +92,7 @@ class Bench:
         self.journal.record("note", text=text)
 
     def explain(self, error: DriverError) -> str:
-        """Two instruments may have a setting of one name; the one that was last spoken to is meant."""
+        """Words an error with the file and line of its setting, in the section of the last device used."""
         named = explain(error, self.settings, self._last_role)
         return named if named != str(error) else explain(error, self.settings)
 
@@ -114,7 +117,7 @@ class Bench:
         self.gnss_on = False
 
     def adopt_instruments(self) -> None:
-        """A run that was killed may have left RF on, so `close` must see to every instrument."""
+        """Makes every instrument safe, since a run that was killed may have left RF on."""
         with self.tidying("reach the bench"):
             self._start()
         for role, driver in self.drivers.items():
@@ -125,8 +128,33 @@ class Bench:
                     driver.make_safe()
 
     def distrust(self) -> None:
-        """After a bench fault, the next case opens every link afresh."""
+        """Makes the next case open every link afresh, as it must after a bench fault."""
         self._ready.clear()
+
+    @contextmanager
+    def watched(self, *, ends_waits: bool = True) -> Iterator[None]:
+        """Watches the cell and the GNSS signal. Use it while the UE should stay attached.
+
+        `check` raises any outage that was seen. With `ends_waits`, so do `await_ue` and `raise_if_disturbed`.
+        """
+        in_use = {"cell": True, "modem": self.cell is not None, "gnss": self.gnss_on}
+        drivers = {role: driver for role, driver in self.drivers.items() if in_use.get(role)}
+        watch = self._watch = BenchWatch(drivers, self.clock, self.note)
+        self._outage_ends_waits = ends_waits
+        try:
+            watch.start()
+            yield
+        finally:
+            self._watch = None
+            watch.stop()
+
+    def raise_if_disturbed(self, *, ask_now: bool = False) -> None:
+        """Raises if the SS is in trouble or the watch has seen an outage. Only `ask_now` costs any time."""
+        self.check_ss()
+        if self._watch and self._outage_ends_waits:
+            if ask_now:
+                self._watch.catch_up()
+            self._raise(self._watch.outage)
 
     def check(self) -> None:
         """Raises if the bench, rather than the UE, may be why something did not happen as it should."""
@@ -138,6 +166,9 @@ class Bench:
         if stall := self.ss.recent_stall():
             remedy = "Do not suspend it, or hold its terminal's output, while a case runs"
             raise DriverError("mcxbench", f"stood still for {stall:.0f} s while a time limit ran", remedy)
+        if self._watch:
+            self._watch.catch_up()
+            self._raise(self._watch.outage or self._watch.blind_spot)
         for role, driver in self.drivers.items():
             if role in self._ready and (role != "gnss" or self.gnss_on):
                 self._last_role = role
@@ -148,16 +179,20 @@ class Bench:
             )
 
     def await_ue(self, condition: Callable[[], object], timeout: float) -> bool:
-        """Waits for something that the SS sees. A client that exits, or a bug of ours, ends the wait."""
+        """Waits for something that the SS sees. An outage, a client's exit or a bug of ours ends the wait."""
 
         def over() -> object:
             if result := condition():
                 return result
-            self.check_ss()
+            self.raise_if_disturbed()
             self.mmi.raise_if_exited()
             return False
 
-        return self.clock.wait(over, timeout)
+        if self.clock.wait(over, timeout):
+            return True
+        # Silence proves nothing, for the UE or against it, unless the UE could be heard throughout.
+        self.raise_if_disturbed(ask_now=True)
+        return False
 
     def check_ss(self) -> None:
         if self.ss.status.trouble:
@@ -170,7 +205,7 @@ class Bench:
 
     @contextmanager
     def tidying(self, what: str) -> Iterator[None]:
-        """For clean-up: a fault is noted, changes no verdict, and stops nothing."""
+        """Runs a piece of clean-up. A fault in it is noted, changes no verdict, and stops nothing."""
         try:
             yield
         except Exception as error:
@@ -192,8 +227,13 @@ class Bench:
                 driver.close()
         return warnings
 
+    def _raise(self, disturbance: Disturbance | None) -> None:
+        if disturbance:
+            self._last_role = disturbance.role
+            raise disturbance.error
+
     def _make_safe(self, role: str) -> Exception | None:
-        """Tries twice, since one lost answer must not leave RF on."""
+        """Makes one device safe. It tries twice, since one lost answer must not leave RF on."""
         with suppress(Exception):
             self.drivers[role].make_safe()
             return None
@@ -260,6 +300,5 @@ class Bench:
             for substitution in driver.substitutions(driver.options):
                 self.deviate(substitution)
         if isinstance(driver, Cell):
-            usim = device.usim
-            driver.start(Usim(usim.imsi, usim.algorithm, usim.k, usim.opc))
+            driver.start(cell_usim(device))
         self._ready.add(role)

@@ -9,13 +9,15 @@ from typing import Any
 
 from drivers.base import Context, Driver
 from drivers.errors import DriverError
+from drivers.interfaces import Usim
 from harness.settings.bundle import Settings
+from harness.settings.device import Device
 
 ROLES = ("modem", "mmi", "cell", "gnss")
 
 
 def run_values(host: str, sip_port: int, provisioning: Path) -> dict[str, str]:
-    """The placeholders that hold for a whole run."""
+    """Gives the placeholders that hold for a whole run."""
     return {
         "ss_host": host,
         "sip_port": str(sip_port),
@@ -30,7 +32,7 @@ def make_drivers(
     trace: Callable[[str, str, str], None] | None = None,
     addresses: Mapping[str, Mapping[str, Any]] | None = None,
 ) -> dict[str, Driver[Any]]:
-    """By role, not yet open. `addresses` overrides options, with where a virtual bench's emulators listen."""
+    """Makes the drivers by role, not yet open. `addresses` overrides options with where emulators listen."""
     made: dict[str, Driver[Any]] = {}
     for role in ROLES:
         if choice := settings.drivers.get(role):
@@ -43,8 +45,16 @@ def make_drivers(
     return made
 
 
+def cell_usim(device: Device) -> Usim:
+    """Turns the device file's `usim` section into what a cell driver takes."""
+    usim = device.usim
+    res_length = usim.res_length if usim.algorithm == "xor" else 8
+    given = "k" in usim.model_fields_set
+    return Usim(usim.imsi, usim.algorithm, usim.k, usim.opc, usim.amf, res_length, key_given=given)
+
+
 def check_imei(identity: Mapping[str, str], settings: Settings) -> None:
-    """The first 14 digits are the device's own; a check digit or a software version follows."""
+    """Raises unless the modem is the device file's. A check digit or a version follows the 14 digits."""
     device, where = settings.device, settings.files["device"].where("imei")
     if device.imei and identity.get("imei", "")[:14] != device.imei[:14]:
         problem = f"has the IMEI {identity.get('imei')}, so it is not '{device.name}' ({device.imei})"
@@ -52,7 +62,7 @@ def check_imei(identity: Mapping[str, str], settings: Settings) -> None:
 
 
 def setting_to_check(error: DriverError, settings: Settings, role: str | None = None) -> str:
-    """A sentence with the file and line of the setting that the error points to, if there is one."""
+    """Names the file and line of the setting that the error points to, if there is one."""
     path = error.setting.split(".")
     for choice in settings.drivers.values():
         if role in (None, choice.role) and path[0] in type(choice.options).model_fields:

@@ -18,12 +18,21 @@ from drivers.errors import DriverError
 from drivers.interfaces import Gnss, Modem
 from harness.cases.catalogue import all_cases
 from harness.engine.case import Case
+from harness.engine.case_error import CaseError
 from harness.engine.clock import Aborted, RunClock
 from harness.engine.driver_factory import ROLES, check_imei, make_drivers, run_values, setting_to_check
 from harness.engine.locks import Busy, holding
-from harness.engine.requirements import left_to_a_person, needs_gnss, not_applicable, station_lacks
+from harness.engine.requirements import (
+    left_out_purposes,
+    left_to_a_person,
+    needs_gnss,
+    not_applicable,
+    outline_for,
+    station_lacks,
+)
 from harness.runs.header import test_model
 from harness.settings.bundle import Settings
+from harness.settings.errors import SettingsError
 from harness.settings.provisioning import Provisioning
 
 if TYPE_CHECKING:
@@ -64,7 +73,7 @@ class Checkup:
 def examine(
     settings: Settings, *, virtual: VirtualBench | None = None, roles: Collection[str] | None = None
 ) -> Checkup:
-    """Takes no lock, so the caller must hold the station and the device.
+    """Examines the links. It takes no lock, so the caller must hold the station and the device.
 
     Virtual settings get emulators of their own, unless `virtual` brings them. Those are started and
     closed here, unless they are running already.
@@ -81,21 +90,21 @@ def examine(
             resources.enter_context(closing(virtual)).start(Provisioning(addresses.host, addresses.sip_port))
         context = Context(clock, values=run_values(addresses.host, addresses.sip_port, Path()))
         drivers = make_drivers(settings, context, addresses=virtual.addresses() if virtual else None)
-        visits = {role: _Visit(settings, role, drivers[role]) for role in wanted if role in drivers}
-        _pay(visits, drivers, clock)
-        rows += [row for visit in visits.values() for row in visit.rows()]
-    if "modem" in visits and not visits["modem"].resets:
+        exams = {role: _Examination(settings, role, drivers[role]) for role in wanted if role in drivers}
+        _run_all(exams, drivers, clock)
+        rows += [row for exam in exams.values() for row in exam.rows()]
+    if "modem" in exams and not exams["modem"].resets:
         device = settings.device.model_copy(update={"reset_time_and_location": "mmi"})
         settings = replace(settings, device=device)
     return Checkup(
         rows,
-        {role: visit.identity for role, visit in visits.items() if visit.identity},
+        {role: exam.identity for role, exam in exams.items() if exam.identity},
         {id: _readiness(case, settings, rows) for id, case in all_cases().items()},
     )
 
 
 def examine_if_free(settings: Settings) -> Checkup:
-    """Under the locks. A bench that is in use is not touched."""
+    """Examines the bench under its locks. A bench that is in use is not touched."""
     try:
         with holding(settings.station.name, settings.device.name):
             return examine(settings)
@@ -105,8 +114,8 @@ def examine_if_free(settings: Settings) -> Checkup:
         return Checkup([row], cases=dict.fromkeys(all_cases(), Readiness("no", "the bench is in use")))
 
 
-class _Visit:
-    """To one device. Its findings may be read while it still waits for an answer."""
+class _Examination:
+    """Examines one device. Its findings may be read while it still waits for an answer."""
 
     def __init__(self, settings: Settings, role: str, driver: Driver[Any]) -> None:
         self.identity: dict[str, str] = {}
@@ -122,8 +131,8 @@ class _Visit:
         remedy = f"Check that it is switched on and cabled, and its address in {where}"
         return [*self._rows, Row(self._role, subject, False, f"no answer within {LIMIT_S:g} s", remedy)]
 
-    def pay(self, first: Driver[Any] | None = None) -> None:
-        """`first` is a peer whose link this driver borrows."""
+    def run(self, first: Driver[Any] | None = None) -> None:
+        """Opens and questions the device. `first` is a peer whose link this driver borrows."""
         try:
             if first:
                 first.open()
@@ -154,7 +163,7 @@ class _Visit:
                 self._add(True, "as the device file says")
 
     def _compare_imsi(self) -> None:
-        """The cell is set up for the USIM of the device file."""
+        """Compares the card with the USIM of the device file, for which the cell is set up."""
         found, wanted = self.identity.get("imsi"), self._settings.device.usim.imsi
         if "cell" in self._settings.drivers and found not in (None, wanted):
             remedy = f"Insert that USIM, or correct {self._settings.files['device'].where('usim', 'imsi')}"
@@ -164,8 +173,8 @@ class _Visit:
         self._rows.append(Row(self._role, self._subject or "", ok, detail, remedy))
 
 
-def _pay(visits: Mapping[str, _Visit], drivers: Mapping[str, Driver[Any]], clock: RunClock) -> None:
-    """Side by side. A thread that is stuck in a library is left behind, and closes its link when it can."""
+def _run_all(exams: Mapping[str, _Examination], drivers: Mapping[str, Driver[Any]], clock: RunClock) -> None:
+    """Examines the devices side by side. A thread stuck in a library closes its link when it can."""
     gnss = drivers.get("gnss")
     borrows = isinstance(gnss, Gnss) and not gnss.over_the_air
     rounds = [["modem"], ["cell"], *([["mmi", "gnss"]] if borrows else [["mmi"], ["gnss"]])]
@@ -175,8 +184,8 @@ def _pay(visits: Mapping[str, _Visit], drivers: Mapping[str, Driver[Any]], clock
             for role in roles:
                 if role in drivers:
                     links.callback(drivers[role].close)
-                if role in visits:
-                    visits[role].pay(drivers["mmi"] if borrows and role == "gnss" else None)
+                if role in exams:
+                    exams[role].run(drivers["mmi"] if borrows and role == "gnss" else None)
 
     threads = [threading.Thread(target=go, args=(roles,), name="doctor", daemon=True) for roles in rounds]
     deadline = time.monotonic() + LIMIT_S
@@ -229,12 +238,18 @@ def _try_to_bind(host: str, port: int, transport: str) -> OSError | None:
 
 
 def _readiness(case: Case, settings: Settings, rows: list[Row]) -> Readiness:
-    outline = case.outline(settings.pixit)
+    try:
+        outline = outline_for(case, settings)
+    except (SettingsError, CaseError) as error:
+        return Readiness("no", str(error))
     if reason := not_applicable(case, settings) or station_lacks(outline, settings):
         return Readiness("no", reason)
     failed = [row for row in rows if not row.ok and (row.role != "gnss" or needs_gnss(outline))]
     if failed:
         return Readiness("no", "it needs " + ", ".join(f"{row.role} ({row.subject})" for row in failed))
+    reasons = []
     if missing := left_to_a_person(outline, settings):
-        return Readiness("with a person", f"the profile lacks {', '.join(missing)}")
-    return Readiness("unattended")
+        reasons.append(f"the profile lacks {', '.join(missing)}")
+    if left_out := left_out_purposes(case, settings):
+        reasons.append(f"in part, without TP {', '.join(map(str, left_out))}")
+    return Readiness("with a person" if missing else "unattended", "; ".join(reasons))

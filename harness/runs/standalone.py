@@ -1,7 +1,6 @@
-"""The virtual bench by itself, with ordinary station and device files that reach it."""
+"""Runs the virtual bench by itself, with ordinary station and device files that reach it."""
 
 import io
-import socket
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, replace
@@ -12,6 +11,7 @@ from ruamel.yaml import YAML
 
 from harness.engine.provisioning import create_private
 from harness.runs.export import provisioning
+from harness.runs.reserved_port import reserved_port
 from harness.settings.bundle import Settings
 from harness.settings.errors import SettingsError
 from harness.virtual.bench import VirtualBench
@@ -28,11 +28,11 @@ class Standalone:
 
 @contextmanager
 def standalone(settings: Settings, folder: Path, faults: Sequence[str] = ()) -> Iterator[Standalone]:
-    """It runs in real time, as other tools expect. The files go with it, unless someone has changed them."""
+    """Runs the emulators in real time, as other tools expect. Files that nobody changed go with them."""
     if not settings.device.virtual:
         raise SettingsError(f"the device '{settings.device.name}' is not virtual, so it cannot be emulated")
-    settings = _with_fixed_ports(settings)
     with ExitStack() as stack:
+        settings = _with_fixed_ports(settings, stack)
         virtual = stack.enter_context(closing(VirtualBench(settings, faults)))
         files = _ordinary_files(settings, virtual.start(provisioning(settings)))
         paths = {
@@ -41,15 +41,15 @@ def standalone(settings: Settings, folder: Path, faults: Sequence[str] = ()) -> 
         yield Standalone(virtual, **paths)
 
 
-def _with_fixed_ports(settings: Settings) -> Settings:
-    """The phone is provisioned now, for an SS that starts later."""
-    addresses, picked = settings.station.ss, {}
-    family = socket.AF_INET6 if ":" in addresses.host else socket.AF_INET
-    with ExitStack() as held:
-        for key, port in addresses:
-            if port == 0:
-                probe = held.enter_context(socket.create_server((addresses.host, 0), family=family))
-                picked[key] = probe.getsockname()[1]
+def _with_fixed_ports(settings: Settings, held: ExitStack) -> Settings:
+    """Reserves a port for each one that is 0, since the phone is provisioned before the SS starts."""
+    addresses = settings.station.ss
+    unset = [key for key, port in addresses if key.endswith("_port") and port == 0]
+    try:
+        picked = {key: held.enter_context(reserved_port(addresses.host)) for key in unset}
+    except OSError as error:
+        where = settings.files["station"].where("ss", "host")
+        raise SettingsError(f"{where}: no port of {addresses.host} can be used: {error.strerror}") from None
     station = settings.station.model_copy(update={"ss": addresses.model_copy(update=picked)})
     return replace(settings, station=station)
 

@@ -1,12 +1,17 @@
 """For tests that let a bench go wrong in the middle of a run."""
 
-import socket
+import atexit
+from contextlib import ExitStack
 
+from harness.runs.reserved_port import reserved_port
 from harness.runs.settings import load_bench
 from tests.support.runs import PLAIN, make_run, merged, settings_file
 
 SHORT = "6.1.4.1"
 AMARISOFT = ("virtual-amarisoft", "virtual-phone")
+CMX500 = ("virtual-cmx500", "virtual-phone")
+_RESERVED = ExitStack()
+atexit.register(_RESERVED.close)
 
 
 def plain_run(folder, *cases, device=None, **arguments):
@@ -36,5 +41,5 @@ def transmitting(virtual):
 
 
 def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
+    """Gives a port that stays reserved until the tests end."""
+    return _RESERVED.enter_context(reserved_port())
