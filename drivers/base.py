@@ -79,7 +79,7 @@ class Context:
     values: Mapping[str, str] = field(default_factory=dict)
     #: The folder of the settings file that holds the driver's options.
     folder: Path = field(default_factory=Path)
-    #: The drivers that were made before this one, by role: "modem", "mmi", "cell".
+    #: The bench's drivers by role, such as "mmi". It is complete by the time that `open` is called.
     peers: Mapping[str, "Driver[Any]"] = field(default_factory=dict)
 
 

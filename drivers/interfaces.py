@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import ClassVar, Literal
 
 from drivers.base import Driver, OptionsT
+from drivers.errors import Unsupported
 from drivers.gnss.route import Point, Route
 
 
@@ -83,12 +84,31 @@ class Mmi(Driver[OptionsT]):
         return ""
 
     def has_fix(self) -> bool | None:
-        """Tells whether the phone has fixed its position since the last reset. None if that is unknown."""
+        """Tells whether the phone has fixed its position since this was first asked. None if unknown."""
         return None
 
     def elements(self) -> list[dict[str, str]]:
-        """A ready selector for each element now on the screen."""
+        """Gives a ready selector for each element now on the screen."""
         return []
+
+    def tap(self, x: int, y: int) -> None:
+        """Taps a point, given in screen pixels."""
+        raise _no_screen()
+
+    def swipe(self, x1: int, y1: int, x2: int, y2: int) -> None:
+        raise _no_screen()
+
+    def press(self, key: str) -> None:
+        """Presses "back" or "enter"."""
+        raise _no_screen()
+
+    def type_at(self, x: int, y: int, text: str) -> None:
+        """Sets the text of the field at a point."""
+        raise _no_screen()
+
+
+def _no_screen() -> Unsupported:
+    return Unsupported("the MMI", "has no screen to touch")
 
 
 @dataclass(frozen=True)

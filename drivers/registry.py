@@ -9,7 +9,7 @@ from drivers.interfaces import Cell, Gnss, Mmi, Modem
 INTERFACES: dict[str, type] = {"modem": Modem, "mmi": Mmi, "cell": Cell, "gnss": Gnss}
 
 _BUILT_IN = {
-    "modem": {"at": "drivers.modem.at:AtModem"},
+    "modem": {"at": "drivers.modem.at:AtModem", "adb": "drivers.modem.adb:AdbModem"},
     "mmi": {
         "android": "drivers.mmi.android.driver:AndroidMmi",
         "console": "drivers.mmi.console.driver:ConsoleMmi",
@@ -36,7 +36,7 @@ def driver_names(role: str) -> list[str]:
 
 
 def find_driver(role: str, name: str) -> type[Driver[Any]] | None:
-    """Raises `ImportError` when a lab's entry point is broken."""
+    """Loads a driver's class. Raises `ImportError` when a lab's entry point is broken."""
     target = _BUILT_IN[role].get(name) or _installed(role).get(name)
     if target is None:
         return None

@@ -40,7 +40,7 @@ def make_drivers(
             if addresses and role in addresses:
                 typed = {key: value for key, value in choice.document.data[role].items() if key != "driver"}
                 options = choice.driver.options_model.model_validate({**typed, **addresses[role]})
-            own = replace(context, folder=choice.document.path.parent, peers=dict(made))
+            own = replace(context, folder=choice.document.path.parent, peers=made)
             made[role] = choice.driver(options, replace(own, trace=partial(trace, role)) if trace else own)
     return made
 
@@ -56,7 +56,10 @@ def cell_usim(device: Device) -> Usim:
 def check_imei(identity: Mapping[str, str], settings: Settings) -> None:
     """Raises unless the modem is the device file's. A check digit or a version follows the 14 digits."""
     device, where = settings.device, settings.files["device"].where("imei")
-    if device.imei and identity.get("imei", "")[:14] != device.imei[:14]:
+    if device.imei and not identity.get("imei"):
+        problem = f"does not give its IMEI, so it cannot be confirmed as '{device.name}'"
+        raise DriverError("the modem", problem, f"Remove imei from {where}, or use the phone's AT port")
+    if device.imei and identity["imei"][:14] != device.imei[:14]:
         problem = f"has the IMEI {identity.get('imei')}, so it is not '{device.name}' ({device.imei})"
         raise DriverError("the modem", problem, f"Connect that device, or correct {where}")
 
