@@ -1,4 +1,4 @@
-"""`compare`."""
+"""The `compare` command."""
 
 import json
 from pathlib import Path

@@ -1,15 +1,14 @@
-"""`capture.pcapng`: each SIP message as an exported PDU, which needs no invented IP or TCP header."""
+"""Writes `capture.pcapng`. Each SIP message is an exported PDU, which needs no invented IP header."""
 
 import re
 import struct
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from ipaddress import ip_address
-from itertools import groupby
 
-from harness.engine.journal import Record
+from harness.records.kinds import Record, SipRecord
 from harness.reports.text import one_line
-from harness.reports.timeline import attempt_of, content, owners
+from harness.reports.timeline import Owners, content
 
 _SECTION, _INTERFACE, _PACKET = 0x0A0D0D0A, 1, 6
 _COMMENT, _APPLICATION = 1, 4
@@ -24,25 +23,25 @@ _MIKEY_PART = re.compile(rb"\n(?:content-type|c)[ \t]*:[ \t]*application/mikey",
 _READABLE_MIKEY = re.compile(rb"\x01.{8}[\x00\x01]", re.DOTALL)  # version 1, map type 0 or 1 (RFC 3830 6.1)
 
 
-def render_capture(records: Iterable[Record]) -> Iterator[bytes]:
-    """The file, block by block."""
-    stream, phase = iter(records), ""
-    application = _options(_APPLICATION, f"mcxbench {next(stream)['version']}")
-    yield _block(_SECTION, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1) + application)
-    yield _block(_INTERFACE, struct.pack("<HHI", _EXPORTED_PDU, 0, _LONGEST_FRAME))
-    for _, group in groupby(stream, attempt_of):
-        attempt = list(group)
-        steps = owners(attempt)
-        for record in attempt:
-            if record["kind"] in ("case", "phase"):
-                phase = record["phase"] if record["kind"] == "phase" else "preamble"
-            elif record["kind"] == "sip" and not record["note"].startswith(("keep-alive", "not sent")):
-                yield _packet(record, _comment(record, steps, phase))
+def render_capture(records: Iterable[Record], owners: Owners) -> Iterator[bytes]:
+    """Gives the file block by block. `owners` has already seen all the records."""
+    phase = ""
+    for record in records:
+        if record["kind"] == "run" and not phase:
+            application, phase = _options(_APPLICATION, f"mcxbench {record['version']}"), "preamble"
+            yield _block(_SECTION, struct.pack("<IHHq", 0x1A2B3C4D, 1, 0, -1) + application)
+            yield _block(_INTERFACE, struct.pack("<HHI", _EXPORTED_PDU, 0, _LONGEST_FRAME))
+        elif record["kind"] == "case":
+            phase = "preamble"
+        elif record["kind"] == "phase":
+            phase = record["phase"]
+        elif record["kind"] == "sip" and not record["note"].startswith(("keep-alive", "not sent")):
+            yield _packet(record, _comment(record, owners.of(record["n"]), phase))
 
 
-def _comment(record: Record, steps: Mapping[int, str], phase: str) -> str:
-    if record["n"] in steps:
-        place = f"{record.get('case')} step {steps[record['n']]}"
+def _comment(record: SipRecord, owner: str, phase: str) -> str:
+    if owner:
+        place = f"{record.get('case')} step {owner}"
     elif record.get("step"):
         place = f"{record.get('case')} during step {record['step']}"
     else:
@@ -58,7 +57,7 @@ def _comment(record: Record, steps: Mapping[int, str], phase: str) -> str:
     return ", ".join(filter(None, details))
 
 
-def _packet(record: Record, comment: str) -> bytes:
+def _packet(record: SipRecord, comment: str) -> bytes:
     ends = [record["remote"], record["local"]][:: 1 if record["direction"] == "rx" else -1]
     tags = [(_DISSECTOR, b"sip\0")]
     for side, (host, port, *_) in enumerate(ends):  # each destination tag follows its source tag
@@ -82,7 +81,7 @@ def _packet(record: Record, comment: str) -> bytes:
 
 
 def _misread_from(message: bytes) -> int | None:
-    """Where a MIKEY body begins that Wireshark 4.0 would wrongly call malformed, as with map type 2."""
+    """Finds a MIKEY body that Wireshark 4.0 would wrongly call malformed, as with map type 2."""
     part = _MIKEY_PART.search(message)
     blank = message.find(b"\r\n\r\n", part.end()) if part else -1
     return blank + 4 if blank > 0 and not _READABLE_MIKEY.match(message, blank + 4) else None

@@ -1,4 +1,4 @@
-"""What changed between two runs, by test purpose."""
+"""Finds what changed between two runs, by test purpose."""
 
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
@@ -44,7 +44,7 @@ class Comparison:
 
     @property
     def exit_status(self) -> int:
-        """A run that ended early may hide a regression, so it does not give 0."""
+        """Gives 1 for a regression, and 3 for a run that ended early, since that may hide one."""
         if self.of("regression"):
             return 1
         return 3 if any((change.old, change.new) == ("pass", "not_run") for change in self.changes) else 0
@@ -85,15 +85,23 @@ def _purposes(result: Result) -> Iterator[tuple[tuple[str, str], _Purpose]]:
         for number, state in case.test_purposes.items():
             own = (f"Step {s.id}: {s.reason}" for s in steps if (str(s.tp), s.verdict) == (number, state))
             reason = "" if state == "pass" else next(own, case.reason)
-            if state == "not_run":
+            if result.preamble_only:
+                state, reason = "skipped", result.coverage
+            elif state == "skipped":
+                reason = case.partial_note or case.reason
+            elif state == "not_run":
                 state = case.verdict if case.verdict in _UNTRIED else "not_reached"
             yield (case.id, number), _Purpose(state, case.purposes[number], reason)
 
 
 def _differences(old: Result, new: Result) -> Iterator[str]:
     for key in ("device", "station", "test_model", "version", "repeat"):
-        if old.header[key] != new.header[key]:
-            yield f"{key.replace('_', ' ').capitalize()}: {old.header[key]} -> {new.header[key]}"
+        if old.header.get(key) != new.header.get(key):
+            yield f"{key.replace('_', ' ').capitalize()}: {old.header.get(key)} -> {new.header.get(key)}"
+    before, after = old.header.get("meta", {}), new.header.get("meta", {})
+    for key in before | after:
+        if before.get(key) != after.get(key):
+            yield f"{key.capitalize()}: {before.get(key, 'not given')} -> {after.get(key, 'not given')}"
     for role, was in old.identities.items():
         now = new.identities.get(role, was)
         for key in was | now:
@@ -106,3 +114,5 @@ def _differences(old: Result, new: Result) -> Iterator[str]:
         )
         if not one.complete:
             yield f"The {name} run is incomplete"
+        if not one.whole:
+            yield f"The {name} run is partial: {one.coverage}"

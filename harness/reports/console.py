@@ -1,31 +1,50 @@
-"""The terminal's view of a run: progress while it goes on, and a closing table."""
+"""Shows a run in the terminal: its progress while it goes on, and a closing table."""
 
+from collections.abc import Iterable
 from pathlib import Path
 
-from rich.console import Console
+from rich.console import Console, RenderableType
 from rich.panel import Panel
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 from rich.table import Column, Table
 from rich.text import Text
 
-from harness.engine.journal import Record
+from harness.records.kinds import Record, VerdictRecord
+from harness.reports.checklist import Checklist, Stage
 from harness.reports.compare import HEADINGS, Comparison
 from harness.reports.results import Result
 from harness.reports.text import printable
 
 _STYLES = {"pass": "green", "fail": "red", "inconc": "yellow", "error": "magenta"}
+_STAGE_STYLES = {"reached": "green", "awaited": "dim", "refused": "red"}
 
 
 def styled(verdict: str, text: str | None = None) -> Text:
     return Text(text or verdict, style=_STYLES.get(verdict, "dim"))
 
 
+def _stage_line(stage: Stage) -> Text:
+    state = Text(f"  {stage.state:8}", _STAGE_STYLES[stage.state])
+    return Text.assemble(state, printable(": ".join(filter(None, [stage.name, stage.explanation]))))
+
+
+class _ProgressWithChecklist(Progress):
+    """The progress bar, under the stages of a preamble that is under way."""
+
+    checklist = Checklist()
+
+    def get_renderables(self) -> Iterable[RenderableType]:
+        if not self.checklist.over:
+            yield from map(_stage_line, self.checklist.stages)
+        yield from super().get_renderables()
+
+
 class LiveView:
-    """A journal listener. On a terminal it also has a progress bar with the current step."""
+    """Prints a run's records as they come. A terminal also gets a progress bar and the preamble's stages."""
 
     def __init__(self, console: Console, *, bar: bool = True) -> None:
         self._console = console
-        self._progress = Progress(
+        self._progress = _ProgressWithChecklist(
             BarColumn(bar_width=20),
             MofNCompleteColumn(),
             TimeElapsedColumn(),
@@ -38,31 +57,59 @@ class LiveView:
         self._task = self._progress.add_task("")
         self._title = ""
         self._began = 0.0
+        self._preamble_only = False
+        self._body_began = False
+        self._first = True
 
     def __call__(self, record: Record) -> None:
-        kind = record["kind"]
-        if kind in ("run", "resume"):
+        if "attempt" in record and (stage := self._progress.checklist.add(record)):
+            # Without the live list, the first preamble shows how far the UE gets. Later ones would be noise.
+            unseen = not self._progress.live.is_started and (self._first or self._preamble_only)
+            if unseen or stage.state == "refused":
+                self._line(_stage_line(stage))
+        elif record["kind"] == "run" or record["kind"] == "resume":
+            self._preamble_only = bool(record.get("preamble_only", self._preamble_only))
             self._progress.update(self._task, total=record["to_run"])
             self._line(Text(printable(record["text"]), style="bold"))
-        elif kind == "case":
+        elif record["kind"] == "case":
             self._title, self._began = record["title"], record["time"]
-        elif kind in ("phase", "step"):
-            doing = record["phase"] if kind == "phase" else f"step {record['step']}: {record['text']}"
-            self._progress.update(self._task, description=printable(f"{record['case']} {doing}"))
-            self._progress.start()
-        elif kind in ("prompt", "end"):
+            self._progress.checklist, self._body_began = Checklist(), False
+        elif record["kind"] == "phase":
+            self._body_began |= record["phase"] == "body"
+            self._doing(f"{record['case']} {record['phase']}")
+        elif record["kind"] == "step":
+            self._doing(f"{record['case']} step {record['step']}: {record['text']}")
+        elif record["kind"] in ("prompt", "end"):
             self.close()
-        elif kind == "step_end" and record["verdict"] not in ("pass", "skipped"):
+        elif record["kind"] == "step_end" and record["verdict"] not in ("pass", "skipped"):
             where = f"{record['case']} step {record['step']}, TP {record['tp']}"
             self._verdict(record["verdict"], f"  {where}: {record['reason']}")
-        elif kind == "verdict":
-            self._progress.advance(self._task)
-            reason = "" if record["reason"].startswith("Step") else record["reason"]
-            seconds = record["time"] - self._began
-            self._verdict(
-                record["verdict"],
-                f"{record['case']} {self._title} ({seconds:.1f} s)" + (reason and f": {reason}"),
+        elif record["kind"] == "verdict":
+            self._conclude(record)
+
+    def _conclude(self, record: VerdictRecord) -> None:
+        self._progress.advance(self._task)
+        self._first = self._first and record["verdict"] == "skipped"
+        verdict, case, seconds = record["verdict"], record["case"], f"({record['time'] - self._began:.1f} s)"
+        # A case that passes with no body ran only its preamble. A resumed run knows that in no other way.
+        no_body = verdict == "pass" and (self._preamble_only or not self._body_began)
+        if no_body:
+            self._line(
+                Text.assemble(
+                    styled("pass", "READY   "), printable(f"The preamble of {case} completed {seconds}")
+                )
             )
+        else:
+            reason = "" if record["reason"].startswith("Step") else record["reason"]
+            mark = " (partial)" if record.get("partial") else ""
+            self._verdict(verdict, f"{case}{mark} {self._title} {seconds}" + (reason and f": {reason}"))
+        if self._progress.live.is_started if no_body else not self._body_began:
+            for stage in self._progress.checklist.stages:
+                self._line(_stage_line(stage))
+
+    def _doing(self, text: str) -> None:
+        self._progress.update(self._task, description=printable(text))
+        self._progress.start()
 
     def close(self) -> None:
         if not self._progress.disable:
@@ -80,27 +127,34 @@ def print_summary(console: Console, result: Result, folder: Path) -> None:
     for column in table.columns[0], table.columns[2]:
         column.no_wrap = True
     for case in result.cases:
-        verdict = styled(case.verdict).append(" (flaky)" if case.flaky else "")
+        verdict = styled(case.verdict).append(" (partial)" * case.partial + " (flaky)" * case.flaky)
         purposes = Text(" ").join(
             styled(state, f"{number}:{state}") for number, state in case.test_purposes.items()
         )
         table.add_row(Text(printable(case.id)), Text(printable(case.title)), verdict, purposes)
-    console.print()
-    console.print(table)
+    if not result.preamble_only:
+        console.print()
+        console.print(table)
+    unpassed = [case for case in result.cases if case.verdict != "pass" and not result.preamble_completed]
     lists = {
-        "Reasons": [f"{case.id}: {case.reason}" for case in result.cases if case.verdict != "pass"],
-        "Warnings": [f"{case.id}: {text}" for case in result.cases for text in case.warnings],
+        "Reasons": [f"{case.id}: {case.reason}" for case in unpassed],
+        "Partial cases": [
+            f"{case.id}: {case.partial_note.partition(' ')[2]}" for case in result.cases if case.partial
+        ],
+        "Warnings": result.warnings,
         "Deviations": result.deviations,
     }
     for heading, lines in lists.items():
         if lines:
             console.print(f"\n[bold]{heading}[/]")
             console.print(Text(printable("\n".join(f"- {line}" for line in lines))), soft_wrap=True)
-    states = [state for case in result.cases for state in case.test_purposes.values()]
-    total = f": {states.count('pass')} of {len(states)} test purposes passed in {result.duration_s:.1f} s"
-    model = f" (test model: {result.header['test_model']})"
     console.print()
-    console.print(Text.assemble(styled(result.verdict, result.verdict.upper()), total, model), soft_wrap=True)
+    if meta := result.meta:
+        said = "; ".join(f"{key}: {value}" for key, value in meta.items())
+        console.print(Text(printable(f"Device {result.header['device']}; {said}")), soft_wrap=True)
+    rest = f": {result.tally} in {result.duration_s:.1f} s (test model: {result.header['test_model']})"
+    label = styled("pass" if result.preamble_completed else result.verdict, result.label)
+    console.print(Text.assemble(label, printable(f"{rest}. {result.coverage}")), soft_wrap=True)
     if not result.complete:
         cause = f"Aborted: {result.aborted}" if result.aborted else "The run is incomplete"
         console.print(Text(printable(f"{cause}. Go on with: mcxbench resume {folder}")), soft_wrap=True)

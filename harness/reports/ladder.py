@@ -5,10 +5,18 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-from harness.engine.journal import Record
+from harness.records.kinds import (
+    AttachmentRecord,
+    CheckRecord,
+    HttpRecord,
+    Record,
+    SipRecord,
+    StoredFinding,
+    WireRecord,
+)
 from harness.reports.listing import Listing, Pane, Spot, body_lines, indented
 from harness.reports.text import one_line
-from harness.reports.timeline import content, owners
+from harness.reports.timeline import Owners, content
 
 #: Where each lane stands, in per cent of the width.
 LANES = {"MMI": 3, "UE": 31, "SS": 62, "Cell": 82, "GNSS": 96}
@@ -17,6 +25,7 @@ LANES = {"MMI": 3, "UE": 31, "SS": 62, "Cell": 82, "GNSS": 96}
 _WIRES = {"mmi": ("MMI", "UE"), "modem": ("MMI", "UE"), "cell": ("SS", "Cell"), "gnss": ("SS", "GNSS")}
 _REMARKS = {
     "note": "Note",
+    "warning": "Warning",
     "deviation": "Deviation",
     "prompt": "Prompt",
     "answer": "Answer",
@@ -26,6 +35,8 @@ _REMARKS = {
 }
 _PICTURES = {b"\xff\xd8\xff": "image/jpeg", b"\x89PNG": "image/png"}
 _CIPHER_TEXT = re.compile(rb"CipherValue>|;key-id=")  # of an element, or of a URI attribute
+_REMARK_RESULTS = {"unsafe": "error", "warning": "warning"}
+_CSEQ = re.compile(rb"\ncseq[ \t]*:[ \t]*([^\r\n]{1,40})", re.IGNORECASE)
 _LABEL_LENGTH = 46
 
 
@@ -33,7 +44,7 @@ _LABEL_LENGTH = 46
 class Finding:
     """A finding of a `check` record, with where the ladder shows it."""
 
-    fields: Record
+    fields: StoredFinding
     step: str
     row: "Row"
     spot: Spot | None = None
@@ -60,6 +71,16 @@ class Row:
     def anchor(self) -> str:
         return f"r{self.record['n']}"
 
+    @property
+    def message_name(self) -> str:
+        """Names a SIP message by its first line and its CSeq. It is empty for any other row."""
+        if self.record["kind"] != "sip":
+            return ""
+        raw = content(self.record)
+        start = one_line(_start_line(raw).removeprefix("SIP/2.0 ").removesuffix(" SIP/2.0"), 100)
+        cseq = _CSEQ.search(raw)
+        return f"{start}, CSeq {cseq[1].decode(errors='backslashreplace')}" if cseq else start
+
 
 @dataclass
 class Phase:
@@ -72,7 +93,7 @@ class Phase:
 
 
 class Ladder:
-    """Rows stand in the order of time. Each keeps its anchor as the journal grows."""
+    """The rows of one attempt, in the order of time. Each row keeps its anchor as the journal grows."""
 
     def __init__(self, records: Sequence[Record]) -> None:
         self.records = records
@@ -82,46 +103,50 @@ class Ladder:
         self.rows: dict[int, Row] = {}
         #: The findings that did not pass, by step.
         self.troubles: dict[str, list[Finding]] = defaultdict(list)
-        self._owners = owners(records)
+        self._owners = Owners(records)
         self._clear = {r["message"]: r["parts"] for r in records if r["kind"] == "decrypted"}
         self._listings: dict[int, Listing] = {}
-        self._runs: dict[str, list[Record]] = {}
+        self._runs: dict[str, list[WireRecord]] = {}
         for record in records:
             self._take(record)
         self._end_runs()
         self.phases = [phase for phase in self.phases if phase.rows]
 
     def _take(self, record: Record) -> None:
-        kind = record["kind"]
-        if kind == "wire":
+        if record["kind"] == "wire":
             self._wire(record)
-        elif kind in ("phase", "step"):
+        elif record["kind"] == "step":
             self._end_runs()
-            if kind == "phase":
-                self.phases.append(Phase(record["phase"]))
-        elif kind in ("sip", "http"):
+        elif record["kind"] == "phase":
+            self._end_runs()
+            self.phases.append(Phase(record["phase"]))
+        elif record["kind"] == "sip" or record["kind"] == "http":
             self._message(record)
-        elif kind == "check":
+        elif record["kind"] == "check":
             self._check(record)
-        elif kind == "attachment":
+        elif record["kind"] == "attachment":
             self._attachment(record)
-        elif kind == "stage":
-            self._remark(record, "Reached", record["stage"])
-        elif kind == "wait":
+        elif record["kind"] == "stage":
+            self._remark(record, "Reached", ": ".join(filter(None, [record["stage"], record.get("note")])))
+        elif record["kind"] == "refusal":
+            self._remark(record, "Refused", f"{record['stage']}: {record['text']}", "warning")
+        elif record["kind"] == "wait":
             self._remark(record, "Wait", f"{record['mandated']:g} s ordered, {record['seconds']:g} s spent")
-        elif kind in _REMARKS:
-            self._remark(record, _REMARKS[kind], record["text"], "error" if kind == "unsafe" else "")
-        elif kind == "bug":
+        elif record["kind"] == "bug":
             row = self._remark(record, "Bug", "mcxbench raised an exception", "error")
             row.panes = [Pane(row.anchor, "Traceback", record["text"].split("\n"))]
-        elif kind in ("step_end", "verdict") and record["verdict"] != "pass":
-            tag = "Step" if kind == "step_end" else "Case"
-            self._remark(record, tag, record["reason"], record["verdict"])
+        elif record["kind"] == "step_end" or record["kind"] == "verdict":
+            if record["verdict"] != "pass":
+                tag = "Step" if record["kind"] == "step_end" else "Case"
+                self._remark(record, tag, record["reason"], record["verdict"])
+        elif tag := _REMARKS.get(record["kind"], ""):
+            self._remark(record, tag, str(record.get("text")), _REMARK_RESULTS.get(record["kind"], ""))
 
     def _add(self, record: Record, label: str) -> Row:
-        number = record["n"]
-        step = self._owners.get(number) or record.get("step") or ""
-        row = self.rows[number] = Row(record, label, step, claimed=number in self._owners)
+        owner = self._owners.of(record["n"])
+        row = self.rows[record["n"]] = Row(
+            record, label, owner or record.get("step", ""), claimed=bool(owner)
+        )
         self.phases[-1].rows.append(row)
         return row
 
@@ -131,43 +156,46 @@ class Ladder:
         row.tag, row.result = tag, result
         return row
 
-    def _message(self, record: Record) -> None:
+    def _message(self, record: SipRecord | HttpRecord) -> None:
         self._end_runs()
-        raw, sip = content(record), record["kind"] == "sip"
-        label = _sip_label(raw, record["note"]) if sip else f"HTTP {_without_host(record['summary'])}"
+        raw = content(record)
+        if record["kind"] == "sip":
+            label, way = _sip_label(raw, record["note"]), [record["transport"].upper(), record["note"]]
+        else:
+            label, way = f"HTTP {_without_host(record['summary'])}", [f"{record['server']} server"]
         row = self._add(record, one_line(label, _LABEL_LENGTH))
         inward = 1 if record["direction"] == "rx" else -1
         row.arrow = ("UE", "SS") if inward == 1 else ("SS", "UE")
         ends = " → ".join([_address(record["remote"]), _address(record["local"])][::inward])
-        way = [record["transport"].upper(), record["note"]] if sip else [f"{record['server']} server"]
         row.about = " · ".join(filter(None, [ends, f"{len(raw)} bytes", *way]))
         listing = self._listings[record["n"]] = Listing(row.anchor, raw, self._clear.get(record["n"], ()))
         row.panes = listing.panes
         row.tag = "encrypted" if record["n"] in self._clear and _CIPHER_TEXT.search(raw) else ""
 
-    def _check(self, record: Record) -> None:
-        listing = self._listings.get(record.get("message") or 0)
-        row = self.rows[record["message"]] if listing else self._remark(record, "Check", record["summary"])
+    def _check(self, record: CheckRecord) -> None:
+        message, step = record.get("message") or 0, record.get("step", "")
+        listing = self._listings.get(message)
+        row = self.rows[message] if listing else self._remark(record, "Check", record["summary"])
         for fields in record["findings"]:
-            finding = Finding(fields, record["step"], row)
+            finding = Finding(fields, step, row)
             row.findings.append(finding)
             if fields["result"] != "pass":
                 finding.spot = listing.mark(fields) if listing else None
                 row.result = "fail" if row.result == "fail" else fields["result"]
-                self.troubles[record["step"]].append(finding)
+                self.troubles[step].append(finding)
 
-    def _attachment(self, record: Record) -> None:
-        row, raw = self._remark(record, "Screen", record["name"]), content(record)
+    def _attachment(self, record: AttachmentRecord) -> None:
+        row, raw = self._remark(record, "File", record["name"]), content(record)
         media = next((media for magic, media in _PICTURES.items() if raw.startswith(magic)), None)
         if media and "base64" in record:
-            row.picture = f"data:{media};base64,{record['base64']}"
+            row.tag, row.picture = "Screen", f"data:{media};base64,{record['base64']}"
         else:
             lines = body_lines(raw)
             lines = indented("\n".join(lines)) if raw.startswith(b"<") else lines
             row.panes = [Pane(row.anchor, record["name"], lines)]
 
-    def _wire(self, record: Record) -> None:
-        """Until something else happens, all lines to and from one instrument make one arrow."""
+    def _wire(self, record: WireRecord) -> None:
+        """Adds a line to the arrow of its instrument, which takes all lines until something else happens."""
         role = record["role"]
         run = self._runs.get(role)
         if run and role == "mmi" and run[0]["direction"] != record["direction"]:
@@ -195,8 +223,12 @@ class Ladder:
         self._runs.clear()
 
 
+def _start_line(raw: bytes) -> str:
+    return raw.lstrip()[:200].partition(b"\n")[0].strip().decode(errors="backslashreplace")
+
+
 def _sip_label(raw: bytes, note: str) -> str:
-    start = raw.lstrip()[:200].partition(b"\n")[0].strip().decode(errors="backslashreplace")
+    start = _start_line(raw)
     name = start[8:] if start.startswith("SIP/2.0 ") else start.partition(" ")[0]
     return f"{name[:28]} ({note.partition(':')[0]})".strip() if note else name
 

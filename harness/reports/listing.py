@@ -1,4 +1,4 @@
-"""A message laid out for reading: its bytes as they were, its XML indented, its offending lines marked."""
+"""Lays out a message for reading: its bytes as they were, its XML indented, its offending lines marked."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from itertools import groupby
 from typing import NamedTuple
 
-from harness.engine.journal import Record
+from harness.records.kinds import ClearPart, StoredFinding
 from harness.reports.text import one_line, printable
 from harness.sip.headers import COMPACT_NAMES
 
@@ -55,7 +55,7 @@ class Spot(NamedTuple):
 
 
 class Listing:
-    def __init__(self, name: str, raw: bytes, decrypted: Sequence[Record] = ()) -> None:
+    def __init__(self, name: str, raw: bytes, decrypted: Sequence[ClearPart] = ()) -> None:
         head, body = _split(raw)
         lines = _head_lines(head)
         self._head = range(len(lines))
@@ -74,7 +74,7 @@ class Listing:
             title = "Decrypted and indented" if decrypted else "XML, indented"
             self.panes.append(Pane(f"{name}-read", title, clear[1:]))
 
-    def mark(self, finding: Record) -> Spot | None:
+    def mark(self, finding: StoredFinding) -> Spot | None:
         """Marks the lines that the finding points at, and gives the first."""
         mark = printable(finding["mark"]).strip("\n").partition("\n")[0]
         if not mark.strip() or finding["received"] == "missing":
@@ -94,7 +94,7 @@ class Listing:
         return None
 
     def _candidates(self, mark: str) -> Iterator[tuple[Pane, list[int]]]:
-        """The surest way first: a short mark such as `entry` may also occur by chance."""
+        """Gives the lines that may be meant, surest first, since a short mark can occur by chance."""
         sent = self.panes[0]
 
         def where(pane: Pane, test: Callable[[str], object]) -> list[int]:
@@ -114,7 +114,7 @@ class Listing:
             yield sent, self._header_lines(header[1])
 
     def _header_lines(self, name: str) -> list[int]:
-        """In any case, in the compact form, and with the lines that continue it (RFC 3261 7.3)."""
+        """Finds a header in any case or its compact form, with the lines that continue it (RFC 3261 7.3)."""
         found, inside = [], False
         for number in self._head:
             line = self.panes[0].lines[number]
@@ -127,7 +127,7 @@ class Listing:
 
 
 def indented(xml: str) -> list[str]:
-    """Only breaks lines between tags, so that it works on XML that no parser would take."""
+    """Indents XML. It only breaks lines between tags, so it works on XML that no parser would take."""
     lines, depth = [], 0
     for piece in _BETWEEN_TAGS.split(xml.strip()):
         depth = max(0, depth - piece.startswith("</"))
@@ -137,7 +137,7 @@ def indented(xml: str) -> list[str]:
 
 
 def body_lines(body: bytes) -> list[str]:
-    """Text as it is, and anything else as a hex dump."""
+    """Gives text as it is, and anything else as a hex dump."""
     if b"\0" not in body and body.decode(errors="replace").count("\ufffd") * 10 <= len(body):
         return _text(body).split("\n") if body else []
     pieces = ((start, body[start : start + _DUMP_WIDTH]) for start in range(0, len(body), _DUMP_WIDTH))
@@ -159,7 +159,7 @@ def _text(raw: bytes) -> str:
 
 
 def _head_lines(head: bytes) -> list[str]:
-    """A line that ends in LF alone is malformed, so that end is spelt out."""
+    """Splits headers into lines. A line that ends in LF alone is malformed, so that end is spelt out."""
     return _text(_BARE_LF.sub(rb"\\n\n", head)).splitlines()
 
 
@@ -169,7 +169,7 @@ def _split(entity: bytes) -> tuple[bytes, bytes]:
 
 
 def _parts(head: bytes, body: bytes) -> Iterator[tuple[bytes, bytes]]:
-    """Each part's boundary line and headers, and its body. Lenient, since the body may be the fault."""
+    """Gives each part's boundary and headers, and its body. It is lenient: the body may be the fault."""
     pieces = _BOUNDARY.split(b"\r\n" + body) if b"multipart/" in head.lower() else [b"\r\n" + body]
     if pieces[0][2:]:
         yield b"", pieces[0][2:]

@@ -1,29 +1,32 @@
-"""`report.html`, and the ladder alone for a page that shows a live run."""
+"""Writes `report.html`, and gives its ladder and its checklist alone for a page that shows a live run."""
 
-import base64
-import hashlib
 import json
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache
-from pathlib import Path
+from itertools import chain, zip_longest
 from typing import Any
 
-from jinja2 import BaseLoader, Environment, FileSystemBytecodeCache, FileSystemLoader, StrictUndefined
-from jinja2.bccache import Bucket
 from markupsafe import Markup
 
-from harness import __version__
-from harness.engine.journal import Record
+from harness.records.kinds import Record, RowRecord, StepDescription
 from harness.reports import route
-from harness.reports.ladder import LANES, Ladder, Row
+from harness.reports.case_results import Attempt, CaseResult
+from harness.reports.checklist import Checklist
+from harness.reports.excerpt import ALLOWANCE, excerpt
+from harness.reports.ladder import Ladder, Row
 from harness.reports.records import checked
-from harness.reports.results import Attempt, CaseResult, Result
-from harness.reports.text import printable
+from harness.reports.results import Result
+from harness.reports.templating import content_security_policy as content_security_policy
+from harness.reports.templating import escaping_environment as escaping_environment
+from harness.reports.templating import macros, stream_template
+from harness.reports.templating import stylesheet as stylesheet
 from harness.reports.timeline import OUTSIDE, AttemptKey, attempt_of, by_attempt
 
-_TEMPLATES = Path(__file__).with_name("templates")
+#: The attempts that a page shows in full. There is always room for the one that gives each case's verdict.
+MOST_IN_FULL = 30
+#: The attempts of a case that a page lists. It counts the others.
+MOST_LISTED = 200
+_PAGE_ALLOWANCE = 36_000_000
 _GRAVITY = ("fail", "error", "inconc")
 
 
@@ -38,7 +41,7 @@ class Step:
     #: The test purpose that its verdict counts against.
     owner: int | None = None
     #: The rows of a generic procedure that it runs.
-    parts: list[Record] = field(default_factory=list)
+    parts: list[RowRecord] = field(default_factory=list)
     messages: list[Row] = field(default_factory=list)
 
 
@@ -46,7 +49,11 @@ class Evidence:
     """All that the page shows of one attempt."""
 
     def __init__(
-        self, case: CaseResult, attempt: Attempt, outline: Sequence[Record], records: Sequence[Record]
+        self,
+        case: CaseResult,
+        attempt: Attempt,
+        outline: Sequence[StepDescription],
+        records: Sequence[Record],
     ) -> None:
         self.case, self.attempt = case, attempt
         self.anchor = f"attempt-{records[0]['n']}"
@@ -54,18 +61,24 @@ class Evidence:
         self.plot = route.plot(self.ladder)
         rows = list(self.ladder.rows.values())
         self.pictures = [row for row in rows if row.picture]
+        self.files = [row for row in rows if row.record["kind"] == "attachment" and not row.picture]
         self.interventions = [row for row in rows if row.record["kind"] == "intervention"]
         steps = {s["id"]: Step(s["id"], s["text"], s.get("tp"), f"{self.anchor}-{s['id']}") for s in outline}
         for record in records:
             if step := steps.get(record.get("step") or ""):
                 self._extend(step, record)
         self.steps = list(steps.values())
+        self.by_id = steps
         self.troubled = [step for step in self.steps if step.verdict in _GRAVITY]
         #: The step that gave the attempt its verdict, unless that came from outside the table.
         self.culprit = next((s for s in self.steps if attempt.reason.startswith(f"Step {s.id}: ")), None)
         body = [row for phase in self.ladder.phases if phase.name != "postamble" for row in phase.rows]
         own = [row for row in body if self.culprit and row.step == self.culprit.id]
-        self.screen = next((row for row in (own if self.culprit else body) if row.picture), None)
+        self.screen = next((row for row in reversed(own if self.culprit else body) if row.picture), None)
+        found = self.ladder.troubles[self.culprit.id] if self.culprit else []
+        self.failures = [finding for finding in found if finding.fields["result"] == "fail"]
+        #: The message that failed that step, if one did.
+        self.message = next((one.row for one in self.failures if one.row.message_name), None)
         #: Where the ladder shows the step, or else the attempt, ending.
         self.ending = next(reversed(own or body), None)
 
@@ -80,107 +93,79 @@ class Evidence:
 
 
 def render_page(records: Sequence[Record], result: Result) -> bytes:
-    """`records` have passed `checked`."""
+    """Gives the page for records that are in memory, and that have passed `checked`."""
     attempts = by_attempt(records)
     return b"".join(stream_page(lambda key: attempts.get(key, []), result))
 
 
-def stream_page(records_of: Callable[[AttemptKey], Sequence[Record]], result: Result) -> Iterator[bytes]:
-    """Piece by piece. An attempt's records are asked for when the page comes to them, and then let go."""
+def stream_page(
+    records_of: Callable[[AttemptKey], Iterable[Record]], result: Result, asked: Iterable[AttemptKey] = ()
+) -> Iterator[bytes]:
+    """Gives the page piece by piece, at a bounded size and in bounded memory.
+
+    `records_of` streams one attempt's checked records. It is called when the page comes to that attempt, and
+    may be called again. The `asked` attempts are shown in full, besides those that the page chooses.
+    """
     outlines = {case["id"]: case["steps"] for case in result.header["cases"]}
+    in_full = _chosen(result) | set(asked)
+    allowance = min(ALLOWANCE, _PAGE_ALLOWANCE // max(len(in_full), 1))
 
     def evidence(case: CaseResult, attempt: Attempt) -> Evidence:
-        return Evidence(case, attempt, outlines[case.id], records_of((case.id, attempt.number)))
+        records = excerpt(lambda: records_of((case.id, attempt.number)), allowance)
+        return Evidence(case, attempt, [] if result.preamble_only else outlines[case.id], records)
 
-    shown = ("skipped",) if result.verdict == "skipped" else _GRAVITY
+    def listed(case: CaseResult) -> list[Attempt]:
+        chosen = sorted(
+            case.attempts, key=lambda one: ((case.id, one.number) not in in_full, one.verdict == "pass")
+        )
+        return sorted(chosen[:MOST_LISTED], key=lambda attempt: attempt.number)
+
+    shown = ("skipped",) if result.verdict == "skipped" and not result.preamble_completed else _GRAVITY
     headlines = [(case, attempt) for case in result.cases if (attempt := case.headline)]
-    outside = records_of(OUTSIDE)
-    page = _environment().get_template("report.html")
-    pieces = page.generate(
+    return stream_template(
+        "report.html",
         result=result,
         header=result.header,
         evidence=evidence,
+        in_full=in_full,
+        listed=listed,
         causes=(
             evidence(case, one) for verdict in shown for case, one in headlines if one.verdict == verdict
         ),
-        purposes=[state for case in result.cases for state in case.test_purposes.values()],
         columns=list(dict.fromkeys(number for case in result.cases for number in case.purposes)),
         settings={name: list(_flattened(values)) for name, values in result.header["settings"].items()},
-        bench=Ladder(outside),
-        ended=any(record["kind"] == "end" for record in outside[-1:]),
-        style=Markup(stylesheet()),
-        policy=content_security_policy(),
+        bench=Ladder(excerpt(lambda: records_of(OUTSIDE), allowance)),
     )
-    return map(str.encode, pieces)
+
+
+def _chosen(result: Result) -> set[AttemptKey]:
+    """Chooses the attempts to show in full: those that give the verdicts, then each other outcome."""
+    ranked = []
+    for case in result.cases:
+        outcomes: dict[object, Attempt] = {}
+        for attempt in sorted(case.attempts, key=lambda one: one.verdict == "pass"):
+            outcomes.setdefault((attempt.verdict, attempt.reason, *attempt.noted.places), attempt)
+        order = [*filter(None, [case.headline]), *outcomes.values(), *case.attempts[:MOST_IN_FULL]]
+        ranked.append(list(dict.fromkeys((case.id, attempt.number) for attempt in order)))
+    in_turn = [key for key in chain.from_iterable(zip_longest(*ranked)) if key]
+    return set(in_turn[: max(MOST_IN_FULL, len(ranked))])
 
 
 def render_ladder(records: Sequence[Record], attempt: AttemptKey | None = None) -> Markup:
-    """One attempt's ladder, by default the latest's, from a journal's records so far. Needs `stylesheet`."""
+    """Gives one attempt's ladder, by default the latest's, from a journal's records so far."""
     known = checked(records)
     attempt = attempt or next((attempt_of(r) for r in reversed(known) if r["kind"] == "case"), OUTSIDE)
-    ladder = Ladder([record for record in known if attempt_of(record) == attempt])
-    macros: Any = _environment().get_template("ladder.html").module
-    return Markup(macros.ladder(ladder, live=True))
+    return render_attempt_ladder(lambda: (record for record in known if attempt_of(record) == attempt))
 
 
-@cache
-def stylesheet(*, ladder_only: bool = False) -> str:
-    """The ladder's rules touch nothing outside a ladder, its verdict badges and its tables of findings."""
-    names = ["ladder.css"] if ladder_only else ["ladder.css", "report.css"]
-    return "".join((_TEMPLATES / name).read_text(encoding="utf-8") for name in names)
+def render_attempt_ladder(read: Callable[[], Iterable[Record]]) -> Markup:
+    """Gives the ladder of the attempt whose checked records `read` streams. It needs `stylesheet`."""
+    return Markup(macros("ladder.html").ladder(Ladder(excerpt(read)), live=True))
 
 
-def content_security_policy() -> str:
-    """The page carries this itself. A server that adds a policy of its own must allow as much."""
-    digest = base64.b64encode(hashlib.sha256(stylesheet().encode()).digest()).decode()
-    return (
-        f"default-src 'none'; style-src 'sha256-{digest}'; img-src data:; base-uri 'none'; form-action 'none'"
-    )
-
-
-class _Compiled(FileSystemBytecodeCache):
-    """Compiling costs as much as rendering, so Jinja keeps the result in the user's temporary folder."""
-
-    def dump_bytecode(self, bucket: Bucket) -> None:
-        with suppress(OSError):
-            super().dump_bytecode(bucket)
-
-    def load_bytecode(self, bucket: Bucket) -> None:
-        with suppress(OSError, EOFError):
-            super().load_bytecode(bucket)
-
-
-def escaping_environment(loader: BaseLoader) -> Environment:
-    """Templates in which text from a UE stays text."""
-    return Environment(
-        loader=loader,
-        autoescape=True,
-        finalize=lambda value: printable(value) if type(value) is str else value,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        auto_reload=False,
-    )
-
-
-@cache
-def _environment() -> Environment:
-    environment = escaping_environment(FileSystemLoader(_TEMPLATES))
-    with suppress(OSError, RuntimeError):  # no such folder, or one that another user could write to
-        environment.bytecode_cache = _Compiled(pattern=f"mcxbench-{__version__}-%s.cache")
-    environment.globals.update(LANES=LANES, shaft=_shaft, PLOT_SIZE=(route.WIDTH, route.HEIGHT))
-    return environment
-
-
-@cache
-def _shaft(source: str, target: str) -> Markup:
-    """The lifelines and the arrow of a row, which are the same in hundreds of rows."""
-    start, end = LANES[source], LANES[target]
-    return Markup(
-        "".join(f'<line x1="{x}%" x2="{x}%" y2="100%"/>' for x in LANES.values())
-        + f'<line class="shaft" x1="{start}%" x2="{end}%" y1="19" y2="19"/>'
-        + f'<svg x="{end}%" y="19"><path d="M0 0l{-8 if start < end else 8} -3.5v7z"/></svg>'
-    )
+def render_checklist(checklist: Checklist) -> Markup:
+    """Gives the stages of a preamble as a list. It needs `stylesheet`."""
+    return Markup(macros("ladder.html").checklist(checklist))
 
 
 def _flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

@@ -1,20 +1,18 @@
-"""The fields that reports need of each kind of record, so that damage is named before it is used."""
+"""Checks each record against its type in `harness.records.kinds`, so that damage is named before use."""
 
 import base64
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
-from typing import Any, get_args
+from functools import cache
+from types import NoneType, UnionType
+from typing import Any, Literal, Union, cast, get_args, get_origin, get_type_hints, is_typeddict
 
-from harness.engine.journal import NotAJournal, Record
-from harness.engine.verdict import Verdict
+from harness.engine.journal import NotAJournal
+from harness.records.kinds import Address, Position, Record
 
 
 def _between(low: float, high: float) -> Any:
     return lambda value: isinstance(value, int | float) and low <= value <= high
-
-
-def _one_of(*words: str) -> Any:
-    return lambda value: value in words
 
 
 def _is_base64(value: object) -> bool:
@@ -23,106 +21,113 @@ def _is_base64(value: object) -> bool:
     return False
 
 
-# A shape is a type; a test; [the shape of each item]; (those of the first items); or {field: shape},
-# where "field?" may be absent or null and "*" stands for every field.
-_SECONDS = _between(0, 1e10)
-_VERDICT = _one_of(*get_args(Verdict))
-_DIRECTION = _one_of("rx", "tx")
-_POINT = (_between(-90, 90), _between(-180, 180))
-_ADDRESS = (str, lambda port: isinstance(port, int) and 0 <= port < 1 << 16)
-_TEXT = {"text": str}
-_BYTES = {"text?": str, "base64?": _is_base64}
-_TRAFFIC = {"direction": _DIRECTION, "local": _ADDRESS, "remote": _ADDRESS, **_BYTES}
-_IN_CASE = {"case": str, "attempt": int}
-_IN_STEP = {**_IN_CASE, "step": str}
-_FINDING = {
-    "result": _one_of("pass", "warning", "fail"),
-    **dict.fromkeys(("check", "text", "subject", "expected", "received", "clause", "mark"), str),
+# A shape is a type; a test; [the shape of each item]; (those of the first items); or {field: shape}, where
+# "field?" may be absent, "field??" may also be null, and "*" stands for every field.
+# These shapes say what a type cannot: by the field's name, or else by its type.
+_NARROWER: dict[object, Any] = {
+    **dict.fromkeys(("time", "mandated", "seconds"), _between(0, 1e10)),
+    "base64": _is_base64,
+    "identity": dict,
+    "settings": {"*": dict},
+    "test_purposes": {"*": ("pass", "fail", "inconc", "error", "skipped", "not_run").__contains__},
+    float: _between(-1e300, 1e300),
+    Any: object,
+    Position: (_between(-90, 90), _between(-180, 180)),
+    Address: (str, lambda port: isinstance(port, int) and 0 <= port < 1 << 16),
 }
-_EVERY = {"n": int, "time": _SECONDS, "kind": str, "case?": str, "attempt?": int, "step?": str}
+# No report needs these fields, so a journal that lacks one can still be read.
+_UNREAD = frozenset(("real_time", "cases_chosen", "secrets", "expects", "to_run", "prompt", "key"))
+_IN_CASE, _IN_STEP = ("case", "attempt"), ("case", "attempt", "step")
+_PLACES = {
+    **dict.fromkeys(("case", "phase", "check", "verdict"), _IN_CASE),
+    **dict.fromkeys(("step", "row", "step_end"), _IN_STEP),
+}
 _WRONG = " has a value that it cannot have"
-
-SHAPES: dict[str, dict[str, Any]] = {
-    "run": {
-        **dict.fromkeys(("version", "id", "plan", "station", "device", "test_model"), str),
-        "repeat": int,
-        "faults": [str],
-        "files": {"*": str},
-        "settings": {"*": dict},
-        "cases": [
-            {"id": str, "title": str, "purposes": {"*": str}, "steps": [{"id": str, "tp?": int, **_TEXT}]}
-        ],
-    },
-    "resume": _TEXT,
-    "end": {"reason": str},
-    "case": _IN_CASE,
-    "phase": {**_IN_CASE, "phase": _one_of("preamble", "body", "postamble")},
-    "stage": {"stage": str},
-    "step": _IN_STEP,
-    "row": {**_IN_STEP, "row": str, **_TEXT},
-    "check": {**_IN_STEP, "summary": str, "message?": int, "findings": [_FINDING]},
-    "step_end": {**_IN_STEP, "tp?": int, "verdict": _VERDICT, "reason": str, "messages": [int]},
-    "verdict": {
-        **_IN_CASE,
-        "verdict": _VERDICT,
-        "reason": str,
-        "test_purposes": {"*": _one_of("pass", "fail", "inconc", "error", "not_run")},
-        "interrupted": bool,
-    },
-    "wait": {"mandated": _SECONDS, "seconds": _SECONDS},
-    "sip": {**_TRAFFIC, "transport": str, "note": str},
-    "http": {**_TRAFFIC, "server": str, "summary": str},
-    "decrypted": {"message": int, "parts": [{"content_type": str, **_TEXT}]},
-    "wire": {"role": str, "direction": _DIRECTION, **_TEXT},
-    "attachment": {"name": str, **_BYTES},
-    "identity": {"role": str, "driver": str, "identity": dict},
-    "route": {"points": [_POINT], "area": [_POINT], "stand_in": bool},
-    "position": {"message": int, "point?": _POINT},
-    **dict.fromkeys(("deviation", "note", "prompt", "answer", "intervention", "unsafe", "bug"), _TEXT),
-}
 
 
 class Damaged(NotAJournal):
-    """Its text does not say which journal."""
+    """A record does not fit its type. The text does not say which journal."""
 
 
-class _Checked(list[Record]):
-    """Records that need no second look."""
+@cache
+def shapes() -> dict[str, dict[str, Any]]:
+    """The shape of each kind of record."""
+    found = {}
+    for record in get_args(Record):
+        hints = get_type_hints(record)
+        for kind in get_args(hints["kind"]):
+            stamps = ("n", "time", *_PLACES.get(kind, ()))
+            optional = _UNREAD | ({"version", "station"} if kind == "resume" else set())
+            found[kind] = _fields(hints, {*record.__required_keys__, *stamps} - optional)
+    return found
 
 
-def checked(records: Iterable[Record]) -> list[Record]:
-    """The records of the kinds that reports know. Raises `NotAJournal` at one that is damaged."""
-    return records if isinstance(records, _Checked) else _Checked(checking(records))
+def _fields(hints: Mapping[str, Any], required: set[str]) -> dict[str, Any]:
+    fields = {}
+    for name, hint in hints.items():
+        mark = "" if name in required else "?"
+        if get_origin(hint) in (Union, UnionType):
+            mark, (hint,) = "??", (one for one in get_args(hint) if one is not NoneType)
+        if name not in ("kind", "data"):
+            fields[name + mark] = _NARROWER.get(name) or _shape(hint)
+    return fields
 
 
-def checking(records: Iterable[Record]) -> Iterator[Record]:
-    """As `checked`, but each record is given before the next is taken."""
-    if isinstance(records, _Checked):
-        yield from records
-        return
-    cases = None
-    for line, record in enumerate(records, 1):
+def _shape(hint: Any) -> Any:
+    origin, inner = get_origin(hint), get_args(hint)
+    if hint in _NARROWER:
+        return _NARROWER[hint]
+    if is_typeddict(hint):
+        return _fields(get_type_hints(hint), hint.__required_keys__ - _UNREAD)
+    if origin is Literal:
+        return inner.__contains__
+    if origin in (list, Sequence):
+        return [_shape(inner[0])]
+    return {"*": _shape(inner[1])} if origin in (dict, Mapping) else origin or hint
+
+
+class RecordChecker:
+    """Checks the records of one journal, in their order."""
+
+    def __init__(self) -> None:
+        self._line = 0
+        self._cases: set[str | None] = set()
+
+    def known(self, record: Mapping[str, Any]) -> bool:
+        """Tells whether this release knows the record's kind. Raises `Damaged` if the record is not sound."""
+        self._line += 1
         kind = record.get("kind")
-        if isinstance(kind, str) and kind not in SHAPES:
-            continue
-        fault = _fault(record, _EVERY) or _fault(record, SHAPES[record["kind"]])
-        if not fault and cases is None:
-            cases = {None, *(case["id"] for case in record["cases"])} if kind == "run" else set()
-        if not fault and record.get("case") not in (cases or ()):
-            fault = ".case is not one of the run's"
-        if not fault and kind in ("sip", "http", "attachment") and not _has_bytes(record):
-            fault = ".text is missing"
+        if not isinstance(kind, str):
+            fault = f"kind{_WRONG}"
+        elif kind in shapes():
+            fault = _fault(record, shapes()[kind]) or self._misfit(record)
+        else:
+            return False
         if fault:
-            raise Damaged(f"the journal is damaged at line {line} ({kind}): {fault.lstrip('.')}")
-        yield record
+            raise Damaged(f"the journal is damaged at line {self._line} ({kind}): {fault.lstrip('.')}")
+        return True
+
+    def _misfit(self, record: Mapping[str, Any]) -> str:
+        if not self._cases and record["kind"] == "run":
+            self._cases = {None, *(case["id"] for case in record["cases"])}
+        if record.get("case") not in self._cases:
+            return "case is not one of the run's"
+        if record["kind"] in ("sip", "http", "attachment") and not ("base64" in record or "text" in record):
+            return "text is missing"
+        return ""
 
 
-def _has_bytes(record: Record) -> bool:
-    return isinstance(record.get("base64", record.get("text")), str)
+def checking(records: Iterable[Mapping[str, Any]]) -> Iterator[Record]:
+    """Gives the records of known kinds, one at a time. Raises `NotAJournal` at one that is damaged."""
+    return cast(Iterator[Record], filter(RecordChecker().known, records))
+
+
+def checked(records: Iterable[Mapping[str, Any]]) -> list[Record]:
+    return list(checking(records))
 
 
 def _fault(value: Any, shape: Any) -> str:
-    """The path to the first thing that does not fit, with what is wrong. Empty when all fits."""
+    """Gives the path to the first thing that does not fit, with what is wrong. It is empty when all fits."""
     if callable(shape):
         return "" if (isinstance(value, shape) if isinstance(shape, type) else shape(value)) else _WRONG
     parts: Iterable[tuple[object, Any, Any]]
@@ -133,7 +138,7 @@ def _fault(value: Any, shape: Any) -> str:
             for name, inner in shape.items():
                 key = name.rstrip("?")
                 if (item := value.get(key)) is None:
-                    if key == name:
+                    if key == name or (key in value and not name.endswith("??")):
                         return f".{key} is missing"
                 elif type(item) is not inner and (fault := _fault(item, inner)):
                     return f".{key}{fault}"

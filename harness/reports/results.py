@@ -1,121 +1,29 @@
 """The verdicts of a run, read from its journal. This is the content of `result.json`."""
 
-from collections.abc import Iterable, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, cast
 
-from harness.engine.journal import Record
 from harness.engine.verdict import Verdict, worst
-from harness.reports.records import checking
+from harness.records.kinds import IdentityRecord, Record, RunRecord, VerdictRecord
+from harness.reports.case_results import Attempt, CaseResult, StepResult
+from harness.reports.records import RecordChecker
+from harness.reports.warnings import name_places
 
 FORMAT = 1
-
-
-@dataclass
-class StepResult:
-    id: str
-    tp: int | None
-    verdict: str
-    reason: str
-
-
-@dataclass
-class Attempt:
-    """One run of a case. Until its verdict is in the journal, it counts as interrupted."""
-
-    number: int
-    verdict: Verdict = "inconc"
-    reason: str = "Interrupted: the run was cut off"
-    interrupted: bool = True
-    duration_s: float = 0.0
-    test_purposes: dict[str, str] = field(default_factory=dict)
-    steps: list[StepResult] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-
-@dataclass
-class CaseResult:
-    id: str
-    title: str
-    purposes: dict[str, str]
-    attempts: list[Attempt] = field(default_factory=list)
-
-    @property
-    def completed(self) -> list[Attempt]:
-        return [attempt for attempt in self.attempts if not attempt.interrupted]
-
-    @property
-    def counted(self) -> list[Attempt]:
-        """An interrupted attempt speaks only until the case has been run again."""
-        return self.completed or self.attempts[-1:]
-
-    @property
-    def headline(self) -> Attempt | None:
-        """The first attempt with the worst verdict."""
-        verdict = worst(attempt.verdict for attempt in self.counted)
-        return next((attempt for attempt in self.counted if attempt.verdict == verdict), None)
-
-    @property
-    def verdict(self) -> str:
-        return self.headline.verdict if self.headline else "not_run"
-
-    @property
-    def reason(self) -> str:
-        return self.headline.reason if self.headline else "The run ended before this case"
-
-    @property
-    def flaky(self) -> bool:
-        outcomes = {(one.verdict, *one.test_purposes.values()) for one in self.completed}
-        return len(outcomes) > 1 or bool(self._overruled and self.verdict != "fail")
-
-    @property
-    def _overruled(self) -> list[str]:
-        """The failures of interrupted attempts, which no longer count but must not vanish."""
-        counted = {one.number for one in self.counted}
-        return [
-            f"Attempt {one.number} was interrupted after it failed step {step.id}: {step.reason}"
-            for one in self.attempts
-            for step in one.steps
-            if one.number not in counted and step.verdict == "fail"
-        ]
-
-    @property
-    def test_purposes(self) -> dict[str, str]:
-        """The worst of all attempts. One that an attempt did not reach has not passed every time."""
-        order = ("pass", "not_run", "inconc", "error", "fail")
-        return {
-            number: max(
-                (one.test_purposes.get(number, "not_run") for one in self.counted),
-                key=order.index,
-                default="not_run",
-            )
-            for number in self.purposes
-        }
-
-    @property
-    def warnings(self) -> list[str]:
-        found = (text for attempt in self.counted for text in attempt.warnings)
-        return [*dict.fromkeys(found), *self._overruled]
-
-    def as_json(self) -> dict[str, Any]:
-        return {
-            "id": self.id,
-            "title": self.title,
-            "verdict": self.verdict,
-            "reason": self.reason,
-            "test_purposes": self.test_purposes,
-            "steps": [asdict(step) for step in self.headline.steps] if self.headline else [],
-            "warnings": self.warnings,
-            "flaky": self.flaky,
-            "attempts": [asdict(attempt) for attempt in self.attempts],
-        }
+# What the device says of its software, by role and key. The cell's `firmware` is not the device's.
+_SOFTWARE = {
+    ("mmi", "app_version"): "App version",
+    ("mmi", "android_build"): "Android build",
+    ("modem", "firmware"): "Modem firmware",
+}
 
 
 @dataclass
 class Result:
     #: The journal's first record.
-    header: Record
+    header: RunRecord
     cases: list[CaseResult]
     deviations: list[str] = field(default_factory=list)
     identities: dict[str, dict[str, str]] = field(default_factory=dict)
@@ -125,12 +33,14 @@ class Result:
     aborted: str = ""
     duration_s: float = 0.0
     mandated_wait_s: float = 0.0
+    #: Whether the journal's last record is `end`. If not, the run is under way or was cut off.
+    ended: bool = False
 
     def remaining(self, case: CaseResult) -> int:
         """How many more times the case has to run."""
-        if any(attempt.verdict == "skipped" for attempt in case.completed):
+        if any(one.verdict == "skipped" and not one.preamble_completed for one in case.completed):
             return 0
-        return max(0, int(self.header["repeat"]) - len(case.completed))
+        return max(0, self.header["repeat"] - len(case.completed))
 
     @property
     def complete(self) -> bool:
@@ -138,30 +48,124 @@ class Result:
 
     @property
     def verdict(self) -> Verdict:
-        """A run that is incomplete, or that left the bench unsafe, does not pass."""
+        """The worst of the cases. A run that is incomplete, or that left the bench unsafe, does not pass."""
         verdicts = [case.headline.verdict for case in self.cases if case.headline]
         if not self.complete:
             verdicts.append("inconc")
         return worst([*verdicts, "error"] if self.unsafe else verdicts)
 
     @property
+    def preamble_only(self) -> bool:
+        return self.header.get("preamble_only", False)
+
+    @property
+    def preamble_completed(self) -> bool:
+        """Whether the run was to try only the preamble, and it completed every time."""
+        attempts = (attempt for case in self.cases for attempt in case.completed)
+        return self.verdict == "skipped" and any(attempt.preamble_completed for attempt in attempts)
+
+    @property
     def exit_status(self) -> int:
-        return 130 if self.aborted else {"pass": 0, "fail": 1}.get(self.verdict, 3)
+        if self.aborted:
+            return 130
+        return 0 if self.preamble_completed else {"pass": 0, "fail": 1}.get(self.verdict, 3)
 
     @property
     def started(self) -> datetime:
         return datetime.fromtimestamp(self.header["time"], UTC)
 
+    @property
+    def software(self) -> dict[str, str]:
+        """The versions that the device reported, each under its title."""
+        found = {title: self.identities.get(role, {}).get(key) for (role, key), title in _SOFTWARE.items()}
+        return {title: str(version) for title, version in found.items() if version}
+
+    @property
+    def meta(self) -> dict[str, str]:
+        """What the user said of the run. Without a `build` from the user, it has the device's own."""
+        said = self.header.get("meta", {})
+        build = said.get("build") or " / ".join(self.software.values())
+        return {**said, "build": build} if build else dict(said)
+
+    @property
+    def plan_cases(self) -> list[str] | None:
+        """All the cases of the plan. It is None if an older journal tells only that a part was chosen."""
+        if "plan_cases" in self.header:
+            return self.header["plan_cases"]
+        return None if self.header.get("cases_chosen") else [case.id for case in self.cases]
+
+    @property
+    def cases_run(self) -> list[str]:
+        return [] if self.preamble_only else [case.id for case in self.cases if case.ran]
+
+    @property
+    def whole(self) -> bool:
+        """Whether every case of the plan ran, with no test purpose left out."""
+        plan = self.plan_cases
+        return bool(plan and set(plan) <= set(self.cases_run)) and not any(c.partial for c in self.cases)
+
+    @property
+    def label(self) -> str:
+        """The verdict for a headline. It keeps a pass of a part from being taken for a pass of the plan."""
+        if self.preamble_completed:
+            return "PREAMBLE COMPLETED"
+        return "PASS (partial)" if self.verdict == "pass" and not self.whole else self.verdict.upper()
+
+    @property
+    def tally(self) -> str:
+        """Says how many test purposes passed or, in a run of the preamble alone, how many preambles did."""
+        if self.preamble_only:
+            attempts = [attempt for case in self.cases for attempt in case.counted]
+            completed = sum(attempt.preamble_completed for attempt in attempts)
+            return f"{completed} of {len(attempts)} preambles completed"
+        states = [state for case in self.cases for state in case.test_purposes.values()]
+        return f"{states.count('pass')} of {len(states)} test purposes passed"
+
+    @property
+    def coverage(self) -> str:
+        """Says how much of the plan ran, such as "1 of 6 cases of plan all ran"."""
+        plan, ran, name = self.plan_cases, self.cases_run, self.header["plan"]
+        if self.preamble_only:
+            return f"Only the preamble was tried, so no case of plan {name} ran"
+        if plan is None:
+            text = f"{len(ran)} chosen case{'s' * (len(ran) != 1)} ran, in place of plan {name}"
+        else:
+            others = [id for id in ran if id not in plan]
+            text = f"{len(ran) - len(others)} of {len(plan)} cases of plan {name} ran"
+            text += f", and outside it {', '.join(others)}" if others else ""
+        partial = ", ".join(case.id for case in self.cases if case.partial)
+        return f"{text}; {partial} only in part" if partial else text
+
+    @property
+    def warnings(self) -> list[str]:
+        """Each warning of the run once, after all the cases and steps where it came."""
+        places: dict[str, list[str]] = {}
+        for case in self.cases:
+            for text, own in case.noted.places.items():
+                places.setdefault(text, []).append(f"{case.id} {name_places(own)}")
+        overruled = (f"{case.id}: {text}" for case in self.cases for text in case.overruled)
+        return [*(f"{'; '.join(where)}: {text}" for text, where in places.items()), *overruled]
+
     def as_json(self) -> dict[str, Any]:
-        named = ("version", "plan", "station", "device", "faults")
+        header = self.header
         return {
             "format": FORMAT,
             "verdict": self.verdict,
-            "test_model": self.header["test_model"],
+            "test_model": header["test_model"],
             "duration_s": round(self.duration_s, 3),
             "mandated_wait_s": round(self.mandated_wait_s, 3),
             "started": self.started.isoformat(timespec="seconds"),
-            **{key: self.header[key] for key in named},
+            "id": header["id"],
+            "version": header["version"],
+            "plan": header["plan"],
+            "station": header["station"],
+            "device": header["device"],
+            "faults": header["faults"],
+            "meta": self.meta,
+            "plan_cases": self.plan_cases,
+            "coverage": {"whole": self.whole, "cases_run": self.cases_run, "text": self.coverage},
+            "preamble_only": self.preamble_only,
+            "rerun_of": header.get("rerun_of"),
             "complete": self.complete,
             "aborted": self.aborted or None,
             "unsafe": self.unsafe,
@@ -171,49 +175,99 @@ class Result:
         }
 
 
-def summarise(records: Iterable[Record]) -> Result:
-    """Raises `NotAJournal` at a damaged record."""
-    stream = checking(records)
-    header = next(stream)
-    cases = {case["id"]: CaseResult(case["id"], case["title"], case["purposes"]) for case in header["cases"]}
-    result = Result(header, list(cases.values()))
-    attempt, attempt_began, last = Attempt(0), header["time"], header["time"]
-    for record in stream:
-        kind = record["kind"]
-        if kind == "resume":
-            result.aborted, result.unsafe = "", []
-        else:
-            result.duration_s += max(0, record["time"] - last)
-        last = record["time"]
-        if kind == "case":
-            attempt, attempt_began = Attempt(record["attempt"]), last
-            cases[record["case"]].attempts.append(attempt)
+class Summariser:
+    """Builds a `Result` from a journal's records, one at a time, and keeps none of them."""
+
+    #: It is there once the first record has been added, and each later record updates it in place.
+    result: Result
+
+    def __init__(self) -> None:
+        self._checker = RecordChecker()
+        self._cases: dict[str, CaseResult] | None = None
+        self._attempt = Attempt(0)
+        self._phase = "preamble"
+        self._last = 0.0
+
+    def add(self, stored: Mapping[str, Any]) -> bool:
+        """Returns False for a kind that it does not know. Raises `NotAJournal` if the record is damaged."""
+        if not self._checker.known(stored):
+            return False
+        record = cast(Record, stored)
+        if self._cases is None:
+            header = cast(RunRecord, record)
+            self._cases = {case["id"]: CaseResult.of(case) for case in header["cases"]}
+            self.result = Result(header, list(self._cases.values()))
+        elif record["kind"] != "resume":
+            self.result.duration_s += max(0, record["time"] - self._last)
+        self._last = record["time"]
+        if record["kind"] == "case":
+            self._attempt, self._phase = Attempt(record["attempt"], began=self._last), "preamble"
+            self._cases[record["case"]].attempts.append(self._attempt)
         elif "attempt" in record:
-            attempt.duration_s = round(max(0, last - attempt_began), 3)
-            _extend(attempt, record)
-        if kind == "wait":
+            self._extend_attempt(record)
+        self._extend_run(record)
+        return True
+
+    def _extend_run(self, record: Record) -> None:
+        result = self.result
+        result.ended = record["kind"] == "end"
+        if record["kind"] == "wait":
             result.mandated_wait_s += record["seconds"]
-        elif kind == "deviation" and record["text"] not in result.deviations:
-            result.deviations.append(record["text"])
-        elif kind == "identity":
-            result.identities[record["role"]] = {"driver": record["driver"], **record["identity"]}
-        elif kind == "unsafe":
+        elif record["kind"] == "deviation":
+            self._deviate(record["text"])
+        elif record["kind"] == "identity":
+            self._identify(record)
+        elif record["kind"] == "unsafe":
             result.unsafe.append(record["text"])
-        elif kind == "end":
+        elif record["kind"] == "resume":
+            result.aborted, result.unsafe = "", []
+        elif record["kind"] == "end":
             result.aborted = record["reason"]
-    return result
 
+    def _deviate(self, text: str) -> None:
+        if text not in self.result.deviations:
+            self.result.deviations.append(text)
 
-def _extend(attempt: Attempt, record: Record) -> None:
-    if record["kind"] == "step_end":
-        attempt.steps.append(
-            StepResult(record["step"], record.get("tp"), record["verdict"], record["reason"])
-        )
-    elif record["kind"] == "check":
-        findings: Sequence[Record] = record["findings"]
-        attempt.warnings += [
-            f"Step {record['step']}: {one['text']}" for one in findings if one["result"] == "warning"
-        ]
-    elif record["kind"] == "verdict":
+    def _identify(self, record: IdentityRecord) -> None:
+        before = self.result.software
+        self.result.identities[record["role"]] = {"driver": record["driver"], **record["identity"]}
+        for title, version in self.result.software.items():
+            if before.get(title, version) != version:
+                self._deviate(f"{title} changed during the run, from {before[title]} to {version}")
+
+    def _extend_attempt(self, record: Record) -> None:
+        attempt = self._attempt
+        attempt.duration_s = round(max(0, self._last - attempt.began), 3)
+        attempt.checklist.add(record)
+        if record["kind"] == "phase":
+            self._phase = record["phase"]
+        elif record["kind"] == "step_end":
+            step = StepResult(record["step"], record.get("tp"), record["verdict"], record["reason"])
+            attempt.steps.append(step)
+        elif record["kind"] == "check":
+            for finding in record["findings"]:
+                if finding["result"] == "warning":
+                    attempt.noted.add(finding["text"], record.get("step") or self._phase)
+        elif record["kind"] == "warning":
+            attempt.noted.add(record["text"], record.get("step") or self._phase)
+        elif record["kind"] == "verdict":
+            self._conclude(attempt, record)
+
+    def _conclude(self, attempt: Attempt, record: VerdictRecord) -> None:
         attempt.verdict, attempt.reason = record["verdict"], record["reason"]
-        attempt.test_purposes, attempt.interrupted = record["test_purposes"], record["interrupted"]
+        attempt.interrupted = record["interrupted"]
+        if not self.result.preamble_only:
+            attempt.test_purposes = record["test_purposes"]
+            left_out = record.get("partial") or "skipped" in attempt.test_purposes.values()
+            attempt.partial = left_out and attempt.verdict != "skipped"
+        elif attempt.verdict == "pass":
+            attempt.verdict, attempt.preamble_completed = "skipped", True
+            attempt.reason = "The preamble completed. The case itself was not run"
+
+
+def summarise(records: Iterable[Mapping[str, Any]]) -> Result:
+    """Gives the result of a whole journal. Raises `NotAJournal` at a damaged record."""
+    summariser = Summariser()
+    for record in records:
+        summariser.add(record)
+    return summariser.result

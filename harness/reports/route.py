@@ -30,12 +30,14 @@ class Plot(NamedTuple):
 
 
 def plot(ladder: Ladder) -> Plot | None:
-    """North is up, and a metre is as long in both directions."""
+    """Lays out the route of an attempt, with north up and the same scale in both directions."""
     route = next((r for r in ladder.records if r["kind"] == "route" and r["points"]), None)
     if route is None:
         return None
-    positions = [r for r in ladder.records if r["kind"] == "position" and r.get("point")]
-    points = [*route["points"], *route["area"], *(position["point"] for position in positions)]
+    positions = [
+        (r["message"], at) for r in ladder.records if r["kind"] == "position" and (at := r.get("point"))
+    ]
+    points = [*route["points"], *route["area"], *(point for _, point in positions)]
     (south, north), (west, east) = (
         (min(axis), max(axis)) for axis in ([p[i] for p in points] for i in (0, 1))
     )
@@ -51,6 +53,6 @@ def plot(ladder: Ladder) -> Plot | None:
         return round(WIDTH / 2 + x * zoom, 1), round(HEIGHT / 2 - y * zoom, 1)
 
     metres = 10 ** math.floor(math.log10(WIDTH / 3 / zoom))
-    arrivals = [Arrival(place(r["point"]), r["point"], ladder.rows.get(r["message"])) for r in positions]
-    line, area = ([place(point) for point in route[key]] for key in ("points", "area"))
+    arrivals = [Arrival(place(point), point, ladder.rows.get(message)) for message, point in positions]
+    line, area = ([place(point) for point in shape] for shape in (route["points"], route["area"]))
     return Plot(line, _NAMES, area, arrivals, (metres, round(metres * zoom, 1)), route["stand_in"])

@@ -7,7 +7,7 @@ _HARMLESS = b"\n\t" + bytes(range(32, 127))
 
 
 def printable(text: str) -> str:
-    """Control and direction-changing characters become escapes. Line ends and tabs stay."""
+    """Turns control and direction-changing characters into escapes. Line ends and tabs stay."""
     if text.isprintable():
         return text
     text = text.replace("\r\n", "\n")

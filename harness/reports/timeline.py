@@ -1,9 +1,10 @@
-"""Which attempt and which step a record belongs to, and the bytes that it holds."""
+"""Tells which attempt and which step a record belongs to, and gives the bytes that it holds."""
 
+import base64
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 
-from harness.engine.journal import Record, payload
+from harness.records.kinds import Payload, Record
 
 AttemptKey = tuple[str, int]
 #: The key of what happened outside any case, such as making the bench safe.
@@ -21,16 +22,28 @@ def by_attempt(records: Iterable[Record]) -> dict[AttemptKey, list[Record]]:
     return attempts
 
 
-def owners(records: Sequence[Record]) -> dict[int, str]:
-    """The step of each message that one has claimed. A record's own `step` is only where the run was."""
-    judged = {r["message"]: r["step"] for r in records if r["kind"] == "check" and r.get("message")}
-    return judged | {
-        number: r["step"] for r in reversed(records) if r["kind"] == "step_end" for number in r["messages"]
-    }
+class Owners:
+    """The step that has claimed each message. A record's own `step` tells only where the run was."""
+
+    def __init__(self, records: Iterable[Record] = ()) -> None:
+        self._judged: dict[int, str] = {}
+        self._listed: dict[int, str] = {}
+        for record in records:
+            self.add(record)
+
+    def add(self, record: Record) -> None:
+        if record["kind"] == "check" and (message := record.get("message")) and "step" in record:
+            self._judged[message] = record["step"]
+        elif record["kind"] == "step_end":
+            for number in record["messages"]:
+                self._listed.setdefault(number, record["step"])
+
+    def of(self, number: int) -> str:
+        """Gives the step that owns the record with this number, or "" if none does."""
+        return self._listed.get(number) or self._judged.get(number, "")
 
 
-def content(record: Record) -> bytes:
-    try:
-        return payload(record)
-    except UnicodeEncodeError:  # JSON can spell a lone surrogate, and UTF-8 cannot
-        return str(record["text"]).encode(errors="backslashreplace")
+def content(record: Payload) -> bytes:
+    if "base64" in record:
+        return base64.b64decode(record["base64"])
+    return record["text"].encode(errors="backslashreplace")  # JSON can spell a lone surrogate

@@ -57,6 +57,7 @@ def test_differences_that_may_explain_a_change_are_listed():
         "The mmi's app_version: 1.0 -> 1.1",
         "Deviation only in the old run: Protection is off",
         "The new run is incomplete",
+        "The new run is partial: 0 of 1 cases of plan x ran",
     ]
 
 

@@ -8,8 +8,9 @@ from harness.reports.capture import render_capture
 from harness.reports.folder import FILES, read_result, write_reports
 from harness.reports.junit import render_junit
 from harness.reports.page import render_page
-from harness.reports.records import SHAPES, checked
+from harness.reports.records import checked, shapes
 from harness.reports.results import summarise
+from harness.reports.timeline import Owners
 from tests.support.journals import Script, of_every_kind
 from tests.support.outside import ROOT
 from tests.support.runs import mcxbench
@@ -81,7 +82,11 @@ def test_any_damaged_field_is_refused_or_does_no_harm(damage):
             continue
         result = summarise(records)
         json.dumps(result.as_json())
-        assert render_junit(result) and list(render_capture(records)) and render_page(records, result)
+        assert (
+            render_junit(result)
+            and list(render_capture(records, Owners(records)))
+            and render_page(records, result)
+        )
     assert refused > 50
 
 
@@ -89,7 +94,7 @@ def test_reports_read_piecemeal_from_the_file_equal_those_of_the_records_in_memo
     write_reports(of_every_kind().save(tmp_path))
     records = checked(read_journal(tmp_path))
     assert (tmp_path / "report.html").read_bytes() == render_page(records, summarise(records))
-    assert (tmp_path / "capture.pcapng").read_bytes() == b"".join(render_capture(records))
+    assert (tmp_path / "capture.pcapng").read_bytes() == b"".join(render_capture(records, Owners(records)))
 
 
 def test_a_report_that_cannot_be_written_is_named(tmp_path):
@@ -101,5 +106,5 @@ def test_a_report_that_cannot_be_written_is_named(tmp_path):
 
 def test_every_kind_of_record_is_tested_and_in_the_manual():
     manual = (ROOT / "docs" / "reports.md").read_text(encoding="utf-8")
-    assert {record["kind"] for record in of_every_kind().records} == set(SHAPES)
-    assert [kind for kind in SHAPES if f"`{kind}`" not in manual] == []
+    assert {record["kind"] for record in of_every_kind().records} == set(shapes())
+    assert [kind for kind in shapes() if f"`{kind}`" not in manual] == []

@@ -29,7 +29,7 @@ def test_a_failure_leads_with_its_cause_and_a_link_to_the_marked_line(tmp_path):
 def test_a_pass_has_no_cause_and_says_its_verdicts_in_words(tmp_path):
     page = Script().attempt("pass", "pass").end().page(tmp_path)
     assert causes(page) == []
-    assert words(page.find_class("matrix")[0]).endswith("5.8 A case ✓ pass pass pass")
+    assert words(page.find_class("matrix")[0]).endswith("5.8 A case TS 36.579-2 ✓ pass pass pass")
     assert "ss.sip_port 5060" in words(page.find_class("settings")[0])
 
 
@@ -141,3 +141,26 @@ def test_a_message_in_the_clear_is_not_called_encrypted():
     for body in (b"<a>clear</a>", b"<CipherValue>x</CipherValue>"):
         script.add("decrypted", message=script.sip(b"X\r\n\r\n" + body), parts=[])
     assert [row.tag for row in Ladder(script.records).rows.values()] == ["", "encrypted"]
+
+
+def test_the_failure_card_names_the_message_and_links_the_logcat(tmp_path):
+    script = Script().begin()
+    script.step(1, "fail", "wrong", [script.sip()], [finding()])
+    script.add("attachment", name="logcat.txt", text="E/app: crashed")
+    page = script.conclude("fail", "Step 1: wrong", ("fail", "not_run")).end().page(tmp_path)
+    assert "In the UE's PUBLISH sip:psi@mcptt.example, CSeq 1 PUBLISH" in causes(page)[0]
+    (link,) = page.find_class("cause")[0].xpath(".//a[.='logcat.txt']/@href")
+    assert "E/app: crashed" in words(page.get_element_by_id(link[1:]))
+
+
+def test_the_page_has_the_labels_the_software_the_release_and_each_look(tmp_path):
+    script = Script(meta={"operator": "Zoë"})
+    script.records[0]["cases"][0] |= {"specification": "TS 37.579-2", "release": 15}
+    script.add("identity", role="modem", driver="at", identity={"firmware": "M1"})
+    script.begin().step(1)
+    for name in ("screen.jpg", "pause-screen.jpg"):
+        script.add("attachment", b"\xff\xd8\xff\xe0", name=name)
+    page = script.page(tmp_path)
+    assert words(page.find_class("labels")[0]) == "Operator Zoë Modem firmware M1"
+    assert "TS 37.579-2, Release 15" in words(page.find_class("matrix")[0])
+    assert [words(figure) for figure in page.find_class("screen")] == ["✓ pass Step 1 Row 1 of the table"]

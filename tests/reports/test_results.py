@@ -86,3 +86,41 @@ def test_junit_counts_each_verdict_and_names_the_failed_step():
     root = junit(script.end())
     assert [root.get(name) for name in ("tests", "failures", "errors", "skipped")] == ["4", "1", "2", "0"]
     assert root.find(".//failure").get("message") == "Step 2: it is fail"
+
+
+def test_a_warning_that_repeats_is_listed_once_with_its_steps():
+    script = Script("5.5", "5.8")
+    odd = [finding("warning", text="odd")] * 2
+    script.begin("5.5").step(1, findings=odd).step(2, findings=odd).conclude("pass", "", ("pass", "pass"))
+    script.begin("5.8", "preamble").add("warning", text="odd")
+    result = script.step(2, findings=odd).result
+    assert [case.warnings for case in result.cases] == [["Steps 1, 2: odd"], ["Step 2 and the preamble: odd"]]
+    assert result.warnings == ["5.5 steps 1, 2; 5.8 step 2 and the preamble: odd"]
+
+
+def test_endless_different_warnings_are_bounded():
+    script = Script().begin()
+    for number in range(500):
+        script.add("warning", text=f"odd {number}")
+    warnings = script.result.cases[0].warnings
+    assert len(warnings) == 101 and "The journal has the others" in warnings[-1]
+
+
+def identified(**header):
+    script = Script(**header)
+    script.add("identity", role="cell", driver="cmw500", identity={"firmware": "3.7"})
+    script.add("identity", role="modem", driver="at", identity={"firmware": "M1"})
+    script.add("identity", role="mmi", driver="android", identity={"app_version": "2", "android_build": "AP"})
+    return script
+
+
+def test_the_build_is_what_the_user_said_or_else_what_the_device_reports():
+    assert identified(meta={"operator": "A"}).result.meta == {"operator": "A", "build": "2 / AP / M1"}
+    assert identified(meta={"build": "7.1"}).result.as_json()["meta"] == {"build": "7.1"}
+    assert Script().result.meta == {}
+
+
+def test_software_that_changes_during_a_run_is_a_deviation():
+    script = identified()
+    script.add("identity", role="modem", driver="at", identity={"firmware": "M2"})
+    assert script.result.deviations == ["Modem firmware changed during the run, from M1 to M2"]

@@ -75,10 +75,12 @@ class Script:
         self.add("step_end", tp=number, verdict=verdict, reason=reason, messages=list(messages))
         return self
 
-    def conclude(self, verdict, reason="", purposes=("not_run", "not_run"), interrupted=False):
+    def conclude(self, verdict, reason="", purposes=("not_run", "not_run"), interrupted=False, **more):
         self.place.pop("step", None)
         states = dict(zip("12", purposes, strict=True))
-        self.add("verdict", verdict=verdict, reason=reason, test_purposes=states, interrupted=interrupted)
+        self.add(
+            "verdict", verdict=verdict, reason=reason, test_purposes=states, interrupted=interrupted, **more
+        )
         self.place = {}
         return self
 
@@ -119,12 +121,21 @@ def words(element):
 
 def of_every_kind(text="text"):
     """A run with each kind of record, and `text` wherever a device or a file has a say."""
-    script = Script(device=text, plan=text, settings={"device": {text: [text]}}, files={"device": text})
+    script = Script(
+        device=text,
+        plan=text,
+        meta={"build": text, text: text},
+        settings={"device": {text: [text]}},
+        files={"device": text},
+    )
     script.add("deviation", text=text)
     script.begin(phase="preamble")
     script.add("identity", role="modem", driver="at", identity={"model": text})
     script.add("wire", role="modem", direction="rx", text=text)
-    script.add("stage", stage="token")
+    script.add("ss", host="::1", sip_port=5060, tls_port=None)
+    script.add("stages", stages=["token", text])
+    script.add("refusal", stage=text, text=text, setting=text)
+    script.add("stage", stage="token", note=text)
     ends = {"local": ["::1", 443], "remote": ["::1", 5]}
     script.add("http", direction="rx", server="identity", summary=text, text=text, **ends)
     script.add("route", points=[[1, 2], [1, 2.001]], area=[[1, 2], [1.001, 2], [1, 2.001]], stand_in=True)
@@ -136,7 +147,7 @@ def of_every_kind(text="text"):
     script.add("position", message=message, point=[1, 2])
     script.add("wait", mandated=2, seconds=0.1)
     script.add("attachment", name=text, text=text)
-    for kind in ("note", "prompt", "answer", "intervention", "bug"):
+    for kind in ("note", "warning", "prompt", "answer", "intervention", "bug"):
         script.add(kind, text=text)
     said = dict.fromkeys(("text", "subject", "received"), text)
     script.step(1, "fail", text, [message], [finding(**said), finding("warning", mark=text, **said)])
