@@ -11,7 +11,7 @@ from harness.settings.errors import SettingsError
 
 
 def report_error(error: Exception) -> int:
-    """A bug of ours gives 3, never Python's own 1, which would mean that the device failed."""
+    """Prints the error, and returns its status. A bug of ours gives 3, since 1 would blame the UE."""
     if isinstance(error, SettingsError | CaseError | NotAJournal):
         status = 2
     elif isinstance(error, Busy | JournalError | OSError):

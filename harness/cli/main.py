@@ -18,33 +18,48 @@ from harness.cli import (
     list_cases,
     mmi,
     report,
+    rerun,
     resume,
     run,
     serve,
 )
+from harness.cli.command import Command
 
 app = typer.Typer(
     help="Tests MCPTT handsets against 3GPP TS 36.579-2.",
     epilog="Exit status: 0 pass; 1 fail; 2 bad usage or settings; 3 inconc, error or no case; 130 aborted.",
     no_args_is_help=True,
-    add_completion=False,
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     # Typer loads pydantic for a flag without a default, as its own --help is. `list` has no other use for it.
-    context_settings={"default_map": {"help": False, "list": {"help": False}}},
+    context_settings={
+        "default_map": {
+            "help": False,
+            "install_completion": False,
+            "show_completion": False,
+            "list": {"help": False},
+        },
+        "help_option_names": ["-h", "--help"],
+    },
 )
-app.command()(run.run)
-app.command()(resume.resume)
-app.command()(report.report)
-app.command()(compare.compare)
-app.command("list")(list_cases.list_cases)
-app.command()(faults.faults)
-app.command()(init.init)
-app.command()(doctor.doctor)
-app.command()(export.export)
-app.command()(mmi.mmi)
-app.command()(bench.bench)
-app.command()(serve.serve)
+for command in (
+    run.run,
+    resume.resume,
+    rerun.rerun,
+    report.report,
+    compare.compare,
+    faults.faults,
+    init.init,
+    doctor.doctor,
+    export.export,
+    mmi.mmi,
+    bench.bench,
+    serve.serve,
+):
+    app.command(cls=Command)(command)
+app.command("list", cls=Command)(list_cases.list_cases)
+for lab_command in lab.app.registered_commands:
+    lab_command.cls = Command
 app.add_typer(lab.app, name="lab")
 
 

@@ -1,18 +1,65 @@
 """The options that several commands share."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-PlanName = Annotated[str, typer.Argument(metavar="[PLAN]", help="A name in testplans/, or a path.")]
-StationName = Annotated[str, typer.Option("--station", metavar="S", help="A name in stations/, or a path.")]
+
+def _completing(kind: str) -> Callable[[str], list[str]]:
+    """Makes the function that offers a shell the names of this kind."""
+
+    def names(incomplete: str) -> list[str]:
+        from harness.cases.catalogue import all_cases
+        from harness.settings.files import available
+
+        return [
+            name
+            for name in (all_cases() if kind == "case" else available(kind))
+            if name.startswith(incomplete)
+        ]
+
+    return names
+
+
+PlanName = Annotated[
+    str,
+    typer.Argument(
+        metavar="[PLAN]", help="A name in testplans/, or a path.", autocompletion=_completing("plan")
+    ),
+]
+CaseId = Annotated[
+    str | None,
+    typer.Argument(metavar="[CASE]", help="A test case, such as 5.8.", autocompletion=_completing("case")),
+]
+StationName = Annotated[
+    str,
+    typer.Option(
+        "--station",
+        metavar="S",
+        help="A name in stations/, or a path.",
+        autocompletion=_completing("station"),
+    ),
+]
 DeviceName = Annotated[
-    str, typer.Option("--device", metavar="D", help="A name in config/devices/, or a path.")
+    str,
+    typer.Option(
+        "--device",
+        metavar="D",
+        help="A name in config/devices/, or a path.",
+        autocompletion=_completing("device"),
+    ),
 ]
 PixitName = Annotated[str, typer.Option("--pixit", metavar="F", help="A name in config/, or a path.")]
 Cases = Annotated[
-    list[str] | None, typer.Option("--case", metavar="ID", help="Run this case, not the plan's. Repeatable.")
+    list[str] | None,
+    typer.Option(
+        "--case",
+        metavar="ID",
+        help="Run this case, not the plan's. Repeatable.",
+        autocompletion=_completing("case"),
+    ),
 ]
 Faults = Annotated[
     list[str] | None,
@@ -23,6 +70,15 @@ Repeat = Annotated[
 ]
 RealTime = Annotated[bool, typer.Option("--real-time", help="Do not speed up a virtual station.")]
 Step = Annotated[bool, typer.Option("--step", help="Pause before each step.")]
+Meta = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--meta", metavar="KEY=VALUE", help="Record the build, sample, operator or note. Repeatable."
+    ),
+]
+OutFolder = Annotated[
+    Path | None, typer.Option("--out", metavar="DIR", help="The run's folder. Default: a new one in runs/.")
+]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 RunFolder = Annotated[Path, typer.Argument(metavar="DIR", help="A run's folder.")]
 Breaks = Annotated[

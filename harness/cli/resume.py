@@ -20,5 +20,5 @@ def resume(
     from harness.runs.settings import reload
 
     header = read_header(folder)
-    session = TerminalRun(reload(header), RunOptions.of(header), step, breaks or [], pause_on_fail)
-    raise typer.Exit(session.watch(lambda: session.run.resume(folder)))
+    terminal = TerminalRun(reload(header), RunOptions.of(header), step, breaks or [], pause_on_fail)
+    raise typer.Exit(terminal.watch(lambda: terminal.run.resume(folder)))

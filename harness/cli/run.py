@@ -1,6 +1,5 @@
 """The `run` command."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -10,6 +9,8 @@ from harness.cli.options import (
     Cases,
     DeviceName,
     Faults,
+    Meta,
+    OutFolder,
     PauseOnFail,
     PixitName,
     PlanName,
@@ -26,23 +27,25 @@ def run(
     station: StationName = "virtual",
     device: DeviceName = "virtual-phone",
     pixit: PixitName = "pixit",
-    out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="The run's folder. Default: a new one in runs/.")
-    ] = None,
+    out: OutFolder = None,
     step: Step = False,
     breaks: Breaks = None,
     pause_on_fail: PauseOnFail = False,
     repeat: Repeat = 1,
     fault: Faults = None,
     real_time: RealTime = False,
+    preamble_only: Annotated[
+        bool, typer.Option("--preamble-only", help="Only bring the client up, and run no case.")
+    ] = False,
+    meta: Meta = None,
 ) -> None:
     """Run a plan."""
     from harness.cli.terminal_run import TerminalRun
     from harness.runs.run import RunOptions
     from harness.runs.settings import load
+    from harness.settings.meta import parse_meta
 
+    options = RunOptions(repeat, fault or (), real_time, parse_meta(meta or ()), preamble_only)
     settings = load(plan, station, device, pixit, cases=case or ())
-    session = TerminalRun(
-        settings, RunOptions(repeat, fault or (), real_time), step, breaks or [], pause_on_fail
-    )
-    raise typer.Exit(session.watch(lambda: session.run.start(out)))
+    terminal = TerminalRun(settings, options, step, breaks or [], pause_on_fail)
+    raise typer.Exit(terminal.watch(lambda: terminal.run.start(out)))

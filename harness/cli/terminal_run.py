@@ -9,19 +9,21 @@ from contextlib import contextmanager
 from typing import IO, cast
 
 from rich.console import Console
+from rich.text import Text
 
 from harness.cli.terminal_operator import TerminalOperator
 from harness.engine.clock import Aborted
 from harness.engine.stepper import Stepping
 from harness.reports.console import LiveView, print_summary, print_unsafe
 from harness.reports.results import Result
+from harness.reports.text import printable
 from harness.runs.run import Run, RunOptions
 from harness.settings.bundle import Settings
 from harness.settings.errors import SettingsError
 
 
 class _Stdout(io.TextIOBase):
-    """A closed pipe, a closed terminal or a full disk behind the output must not end a run."""
+    """Writes to standard output, and lets no closed pipe, closed terminal or full disk end a run."""
 
     encoding = getattr(sys.stdout, "encoding", "utf-8")
 
@@ -45,7 +47,7 @@ class _Stdout(io.TextIOBase):
 
 @contextmanager
 def on_signals(stop: Callable[[str], None]) -> Iterator[None]:
-    """Ctrl-C, SIGTERM and a closed terminal ask for an orderly stop, however often they come."""
+    """Turns Ctrl-C, SIGTERM and a closed terminal into an orderly stop, however often they come."""
     names = [name for name in ("SIGINT", "SIGTERM", "SIGQUIT", "SIGHUP", "SIGBREAK") if hasattr(signal, name)]
     before = {name: signal.getsignal(getattr(signal, name)) for name in names}
     for name in names:
@@ -68,14 +70,17 @@ class TerminalRun:
         self._console = Console(file=cast(IO[str], _Stdout()), highlight=False)
         # Input piped to a run that expects none, as in a shell's `while read` loop, is not meant for it.
         operator = TerminalOperator(
-            self._console, piped=bool(stepping) or settings.device.mmi.driver == "operator"
+            self._console,
+            piped=bool(stepping) or settings.device.mmi.driver == "operator",
+            stepping=bool(stepping),
         )
         self.run = Run(settings, options, operator=operator, stepping=stepping)
         self._view = LiveView(self._console, bar=not stepping)
         self.run.listeners.append(self._view)
 
     def watch(self, go: Callable[[], Result]) -> int:
-        """Returns the exit status."""
+        """Shows the run while `go` performs it, and returns the exit status."""
+        self._show_files()
         try:
             with on_signals(self.run.abort):
                 result = go()
@@ -89,6 +94,10 @@ class TerminalRun:
             if self.run.unsafe:
                 print_unsafe(Console(stderr=True), self.run.unsafe)
         return result.exit_status
+
+    def _show_files(self) -> None:
+        lines = [f"{kind:10} {document.path}" for kind, document in self.run.settings.files.items()]
+        self._console.print(Text(printable("\n".join(lines)), style="dim"), soft_wrap=True)
 
 
 def _breakpoint(text: str) -> tuple[str, str]:

@@ -16,11 +16,14 @@ from harness.engine.test import StepPlan
 from harness.engine.user import NotDone
 from harness.engine.verdict import Verdict, worst
 
+#: What `run --preamble-only` runs. It has no steps, so that it can never count as a case that passed.
+PREAMBLE_ONLY = Case("preamble", "The preamble alone", 13, {}, lambda _: None, "TS 36.579-1")
+
 
 def attempt(
     bench: Bench, stepper: Stepper, case: Case, outline: Mapping[str, StepPlan], number: int
 ) -> Verdict:
-    """Raises `Aborted` after recording the attempt as interrupted, unless its verdict was already in."""
+    """Runs the case. An abort is recorded as an interruption, unless the verdict was already in."""
     journal, score = bench.journal, Score(outline)
     place = journal.place = {"case": case.id, "attempt": number}
 
@@ -49,7 +52,7 @@ def attempt(
             bench.prepare(gnss=needs_gnss(outline))
             prepared = True
             run_preamble(bench, gnss=needs_gnss(outline))
-            verdict, reason = _body(bench, stepper, case, score)
+            verdict, reason = _body(bench, stepper, case, score) if outline else ("pass", "")
         except Aborted as abort:
             conclude(worst([score.conclude()[0], "inconc"]), f"Interrupted: {abort}", interrupted=True)
             raise
@@ -63,6 +66,7 @@ def attempt(
             journal.record("phase", phase="postamble")
             with bench.tidying("finish the postamble"):
                 run_postamble(bench)
+            _keep_app_log(bench)
         journal.place = {}
     return verdict
 
@@ -79,8 +83,14 @@ def _body(bench: Bench, stepper: Stepper, case: Case, score: Score) -> tuple[Ver
     return score.conclude()
 
 
+def _keep_app_log(bench: Bench) -> None:
+    with bench.clock.shielded(), bench.tidying("read the app's log"):
+        if not bench.clock.aborted and (log := bench.mmi.app_log()):
+            bench.journal.attach("logcat.txt", log.encode(errors="replace"))
+
+
 def _mishap(bench: Bench, error: Exception, prepared: bool) -> tuple[Verdict, str]:
-    """A step deals with its own troubles, so this is one of the preamble, or a bug."""
+    """Gives the verdict for a trouble of the preamble, or for a bug. A step deals with its own troubles."""
     if not isinstance(error, PreambleIncomplete | NotDone | DriverError):
         bench.distrust()
         bench.journal.record("bug", text="".join(traceback.format_exception(error)))

@@ -3,10 +3,12 @@
 import base64
 import json
 import os
+import shutil
 import threading
 import time
+from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from contextlib import closing
+from contextlib import closing, suppress
 from html import escape
 from itertools import takewhile
 from pathlib import Path
@@ -36,10 +38,10 @@ class NotAJournal(JournalError):
 
 
 class Journal(Recorder):
-    """Thread-safe. A failed write never raises into the writer: see `failure`."""
+    """Appends records from any thread. A failed write never raises into the writer: see `failure`."""
 
-    def __init__(self, folder: Path, secrets: Iterable[str] = (), *, earlier: Iterable[Record] = ()) -> None:
-        """To go on after `earlier` records, which `read_journal` gave; a torn last line is cut off."""
+    def __init__(self, folder: Path, secrets: Iterable[str] = (), *, after: int = 0) -> None:
+        """Starts a journal, or goes on `after` the record of this number, which `repair_journal` gave."""
         self.folder = folder
         self.path = folder / FILE_NAME
         #: Called with each record, in order, under the journal's lock: a listener must be quick.
@@ -51,13 +53,9 @@ class Journal(Recorder):
         self.place: dict[str, object] = {}
         self._secrets: list[str] = []
         self._lock = threading.RLock()
-        self._number: int = max((record["n"] for record in earlier), default=0)
+        self._number = after
         try:
-            self._file = self.path.open("r+b" if self._number else "xb", buffering=0)
-            if self._number:
-                whole = len(_whole_lines(self._file.read()))
-                self._file.truncate(whole)
-                self._file.seek(whole)
+            self._file = self.path.open("ab" if after else "xb", buffering=0)
         except OSError as error:
             raise self._write_error(error) from None
         for secret in secrets:
@@ -69,7 +67,7 @@ class Journal(Recorder):
             self._secrets = sorted(forms, key=len, reverse=True)
 
     def mask(self, value: Any) -> Any:
-        """Stars of the same length, so that a Content-Length in the evidence stays right."""
+        """Replaces secrets by as many stars, so that a Content-Length in the evidence stays right."""
         if isinstance(value, str):
             for secret in self._secrets:
                 if secret in value:
@@ -86,7 +84,7 @@ class Journal(Recorder):
         return value
 
     def append(self, kind: str, fields: dict[str, Any]) -> int:
-        """Returns the record's number. Bytes in `data` are stored as `text` if UTF-8, else as `base64`."""
+        """Stores a record with its secrets masked, and returns its number."""
         data = fields.pop("data", None)
         if isinstance(data, bytes):
             try:
@@ -105,11 +103,11 @@ class Journal(Recorder):
             return number
 
     def attach(self, name: str, content: bytes) -> None:
-        """Keep a screenshot or the like in the journal itself, which is then all that a report needs."""
+        """Keeps a screenshot or the like in the journal itself, which is then all that a report needs."""
         self.record("attachment", name=name, data=content)
 
     def sync(self) -> None:
-        """Make what is written survive a power cut."""
+        """Makes what is written survive a power cut."""
         try:
             os.fsync(self._file.fileno())
         except OSError as error:
@@ -137,18 +135,18 @@ class Journal(Recorder):
 
 
 def read_journal(folder: Path) -> list[Record]:
-    """All records but a last one that a crash has torn."""
+    """Reads all the records, but for a tail that a crash has torn or damaged."""
     return [record for _, record in scan_journal(folder)]
 
 
 def read_header(folder: Path) -> Record:
-    """The first record alone."""
+    """Reads the first record alone."""
     with closing(scan_journal(folder)) as records:
         return next(records)[1]
 
 
 def scan_journal(folder: Path) -> Generator[tuple[int, Record], None, None]:
-    """As `read_journal`, but one record at a time, each after its offset in the file."""
+    """Reads as `read_journal` does, but one record at a time, each after its offset in the file."""
     path = folder / FILE_NAME
     try:
         with path.open("rb") as file:
@@ -166,22 +164,75 @@ def scan_journal(folder: Path) -> Generator[tuple[int, Record], None, None]:
         raise NotAJournal(f"cannot read {path}: {error.strerror}") from None
 
 
+def repair_journal(folder: Path) -> Record:
+    """Moves a tail that a crash has torn or damaged to a file beside the journal, so that a run can go on.
+
+    Returns the last record that stays. Raises `NotAJournal` for damage further back.
+    """
+    ((offset, last),) = deque(scan_journal(folder), maxlen=1)
+    path = folder / FILE_NAME
+    try:
+        with path.open("r+b") as file:
+            file.seek(offset)
+            end = offset + len(file.readline())
+            if file.peek(1):
+                with set_aside_path(folder, last["n"]).open("ab") as aside:
+                    shutil.copyfileobj(file, aside)
+                    aside.flush()
+                    os.fsync(aside.fileno())
+                file.truncate(end)
+    except OSError as error:
+        raise JournalError(f"cannot write {error.filename or path}: {error.strerror}") from None
+    return last
+
+
+def set_aside_path(folder: Path, last: int) -> Path:
+    """Names the file that holds the tail which followed this record."""
+    return folder / f"journal-damaged-after-{last}.bin"
+
+
 def _records(file: Iterable[bytes], path: Path) -> Iterator[tuple[int, Record]]:
-    """Leaves out what `_whole_lines` cuts off."""
+    """Stops at a line without its end, which a crash leaves, or at the NULs that a power cut leaves."""
     offset, lines = 0, takewhile(lambda line: line.endswith(b"\n"), file)
+    concluded = running = None
     for number, line in enumerate(lines, 1):
-        if 0 in line and next(lines, None) is None:
+        if 0 in line:
+            if _was_synced(_readable(lines, path), concluded, running):
+                raise NotAJournal(f"{path}, line {number}: the record is damaged, before a stored verdict")
             return
         if line.strip():
-            yield offset, _parse(line, path, number)
+            record = _parse(line, path, number)
+            if (kind := record["kind"]) in ("case", "resume", "verdict"):
+                running = _attempt(record) if kind == "case" else None
+                concluded = _attempt(record) if kind == "verdict" else concluded
+            yield offset, record
         offset += len(line)
 
 
-def _whole_lines(content: bytes) -> bytes:
-    """A crash leaves a line without its end. A power cut may also leave blocks of NULs in the last line."""
-    content = content[: content.rfind(b"\n") + 1]
-    last = content.rfind(b"\n", 0, -1) + 1
-    return content[:last] if 0 in content[last:] else content
+def _was_synced(later: Iterable[Record], concluded: object, running: object) -> bool:
+    """Tells whether the records after some damage prove that it had already been safe on the disk.
+
+    A run syncs each verdict before it goes on. Dropping such records could drop a `fail`, so that is refused.
+    """
+    for record in later:
+        attempt = _attempt(record)
+        if record["kind"] == "resume" or (running and record["kind"] == "end"):
+            return True
+        if attempt not in (None, concluded):
+            if record.get("phase") == "postamble" or running not in (None, attempt):
+                return True
+            running = attempt
+    return False
+
+
+def _attempt(record: Record) -> tuple[str, int | None] | None:
+    return (record["case"], record.get("attempt")) if "case" in record else None
+
+
+def _readable(lines: Iterable[bytes], path: Path) -> Iterator[Record]:
+    for line in lines:
+        with suppress(NotAJournal):
+            yield _parse(line, path, 0)
 
 
 def _parse(line: bytes, path: Path, number: int) -> Record:
@@ -195,5 +246,5 @@ def _parse(line: bytes, path: Path, number: int) -> Record:
 
 
 def payload(record: Record) -> bytes:
-    """The bytes of a `sip`, `http` or `attachment` record."""
+    """Returns the bytes of a `sip`, `http` or `attachment` record."""
     return base64.b64decode(record["base64"]) if "base64" in record else str(record.get("text", "")).encode()

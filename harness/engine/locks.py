@@ -1,8 +1,9 @@
-"""Keeps two runs on this PC off one station or device. The system frees a killed run's locks."""
+"""Keeps two runs off one station, device or folder. The system frees a killed run's locks."""
 
 import hashlib
 import os
 import re
+import sys
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -10,11 +11,12 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from drivers.base import Clock
+from harness.engine.journal import FILE_NAME, JournalError
 from harness.settings.home import home
 
 
 class Busy(Exception):
-    """Another run holds the station or the device."""
+    """Another run holds the station, the device or the folder."""
 
 
 def lock_path(kind: str, name: str) -> Path:
@@ -58,6 +60,29 @@ def holding(
                 on_wait(f"The {obstacle}. Waiting up to {patience:g} s.")
             if not (patience and (clock or Clock()).poll(take, patience, 0.2)):
                 raise Busy(f"the {obstacle}. Wait for it to end, or queue with `mcxbench lab submit`")
+        yield
+
+
+@contextmanager
+def holding_folder(folder: Path) -> Iterator[None]:
+    """Locks a run's folder against every user and PC. The lock is on the journal, so no file is left over."""
+    try:
+        journal = (folder / FILE_NAME).open("r+b", buffering=0)
+    except OSError as error:
+        raise JournalError(f"cannot write {error.filename}: {error.strerror}") from None
+    with journal:
+        try:
+            if sys.platform == "win32":
+                import msvcrt
+
+                journal.seek(1 << 40)  # A locked byte cannot be read, so take one far past the end.
+                msvcrt.locking(journal.fileno(), msvcrt.LK_NBLCK, 1)
+            else:
+                import fcntl
+
+                fcntl.flock(journal, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except (BlockingIOError, PermissionError):
+            raise Busy(f"{folder} is in use by another run. Wait for it to end") from None
         yield
 
 

@@ -2,43 +2,25 @@
 
 import time
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
-from typing import Literal
+from collections.abc import Callable
+from dataclasses import replace
 
 from harness.engine.clock import Aborted, RunClock
 from harness.engine.journal import Journal
+from harness.engine.prompts import ABORT, Answer, Choice, Prompt
+from harness.engine.screen_control import ScreenControl
 
-
-@dataclass(frozen=True)
-class Choice:
-    #: What a person types. The empty key is Enter.
-    key: str
-    label: str
-    #: The name of the text that goes with it, if any does.
-    argument: str = ""
-
-
-ABORT = Choice("q", "abort the run")
-
-
-@dataclass(frozen=True)
-class Prompt:
-    kind: Literal["step", "failure", "action", "indication"]
-    text: str
-    choices: tuple[Choice, ...]
-
-
-@dataclass(frozen=True)
-class Answer:
-    key: str
-    argument: str = ""
+__all__ = ["ABORT", "Answer", "Choice", "Nobody", "Operator", "Prompt", "Prompter"]
 
 
 class Operator(ABC):
-    """Called from the case's thread only."""
+    """Shows prompts to a person, and takes the answers. It is called from the case's thread only."""
+
+    #: Whether the person sees pictures of the phone's screen, and so can work it from afar.
+    shows_screen = False
 
     def present(self) -> bool:
-        """Whether anybody is there to ask."""
+        """Tells whether anybody is there to ask."""
         return True
 
     @abstractmethod
@@ -49,10 +31,14 @@ class Operator(ABC):
 
     @abstractmethod
     def answer(self, timeout: float) -> Answer | None:
-        """The answer to the prompt, or None if there is none yet. Raises `EOFError` if none can come."""
+        """Returns the answer, or None if there is none yet. Raises `EOFError` if none can come."""
 
     def withdraw(self) -> None:  # noqa: B027
-        """The prompt is over, answered or not."""
+        """Ends the prompt, answered or not."""
+
+    def takes_back(self, choice: str) -> bool:
+        """Gives the person a moment to undo the choice that the sentence describes. Tells if they did."""
+        return False
 
 
 class Nobody(Operator):
@@ -70,28 +56,42 @@ class Nobody(Operator):
 
 
 class Prompter:
-    """Asks the operator, and keeps question and answer in the journal."""
+    """Asks the operator a question, checks the answer, and keeps both in the journal."""
 
     def __init__(self, operator: Operator, journal: Journal, clock: RunClock) -> None:
         self.operator = operator
+        #: Says where the run is, for the heading of a prompt.
+        self.place: Callable[[], str] = str
+        #: Lets an operator who sees the phone's screen work it while a prompt is open.
+        self.screen: ScreenControl | None = None
         self._journal = journal
         self._clock = clock
 
     def tell(self, text: str) -> None:
         self.operator.tell(self._journal.mask(text))
 
-    def ask(self, prompt: Prompt, limit: float = float("inf")) -> Answer | None:
-        """One of the prompt's choices, or None at the time limit. Raises `Aborted` if that is the choice."""
-        prompt = Prompt(prompt.kind, self._journal.mask(prompt.text), (*prompt.choices, ABORT))
+    def ask(
+        self, prompt: Prompt, limit: float = float("inf"), *, on_touch: Callable[[], None] = lambda: None
+    ) -> Answer | None:
+        """Returns one of the prompt's choices, or None at the time limit. Raises `Aborted` on that choice.
+
+        `on_touch` is called before the operator works the phone's screen.
+        """
+        screen = self.screen if self.screen and self.operator.shows_screen and self.screen.refresh() else None
+        choices = (*prompt.choices, *(screen.choices if screen else ()), ABORT)
+        prompt = replace(prompt, text=self._journal.mask(prompt.text), choices=choices, place=self.place())
         self._journal.record("prompt", prompt=prompt.kind, text=prompt.text)
         deadline = time.monotonic() + limit
         while (answer := self._next_answer(prompt, deadline)) is not None:
-            choice = next((choice for choice in prompt.choices if choice.key == answer.key), None)
+            choice = next((choice for choice in choices if choice.key == answer.key), None)
             if choice is None:
                 self.tell(f"'{answer.key or 'Enter'}' is none of the choices.")
-            elif choice.argument and not answer.argument:
+            elif choice.argument and not (answer.argument or choice.optional):
                 self.tell(f"'{choice.key}' needs a {choice.argument} after it.")
-            else:
+            elif screen and choice in screen.choices:
+                if problem := screen.serve(answer, on_touch):
+                    self.tell(problem)
+            elif not self._taken_back(prompt, choice):
                 self._journal.record(
                     "answer", key=choice.key, text=f"{choice.label} {answer.argument}".strip()
                 )
@@ -99,6 +99,11 @@ class Prompter:
                     raise self._abort("the operator aborted the run")
                 return answer
         return None
+
+    def _taken_back(self, prompt: Prompt, choice: Choice) -> bool:
+        """Gives a moment to change an answer that a verdict rests on."""
+        decides = prompt.kind in ("action", "indication") and choice.key and choice is not ABORT
+        return bool(decides) and self.operator.takes_back(f"You answered '{choice.label}'.")
 
     def _next_answer(self, prompt: Prompt, deadline: float) -> Answer | None:
         self.operator.show(prompt)

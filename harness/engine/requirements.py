@@ -38,7 +38,8 @@ def _repertoire(settings: Settings) -> frozenset[str]:
 
 def not_applicable(case: Case, settings: Settings) -> str:
     device = settings.device
-    if case.id in device.not_applicable or device.left_out(case.id) >= case.purposes.keys():
+    left_out = device.left_out(case.id)
+    if case.id in device.not_applicable or (left_out and left_out >= case.purposes.keys()):
         return f"the file of '{device.name}' lists it under not_applicable"
     if case.release > device.release:
         return f"it tests Release {case.release}, and '{device.name}' is Release {device.release}"

@@ -1,5 +1,6 @@
-"""Manual step-through: pauses between steps, and does what the engineer asks."""
+"""Steps through a case by hand: pauses between steps, and does what the engineer asks."""
 
+import re
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -7,12 +8,16 @@ from dataclasses import dataclass
 from drivers.errors import DriverError
 from drivers.mmi.vocabulary import wording
 from harness.engine.bench import Bench
-from harness.engine.journal import Record, payload
+from harness.engine.journal import payload
 from harness.engine.operator import Answer, Choice, Prompt
 from harness.engine.score import Score, StepScore
 from harness.engine.user import NotDone
+from harness.records.kinds import Record
+from harness.records.xml_layout import indented
 from harness.settings.errors import suggest
 
+_XML_PART = re.compile(r"^<.*?(?=\n--|\Z)", re.MULTILINE | re.DOTALL)
+_OFF_SCRIPT = "From then on, a failure of this case is inconclusive."
 _GOING = (Choice("c", "continue"), Choice("g", "run to", "step"))
 _LOOKING = (Choice("m", "last message"), Choice("b", "bench state"))
 _BY_HAND = Choice("h", "do the MMI part by hand")
@@ -99,7 +104,8 @@ class Stepper:
         others = [*_GOING, *_LOOKING, *([_REPEAT] if self.last_action else [])]
         choices = (*prompt.choices, *others, *(_COMMANDS[role] for role in commands.values()))
         while True:
-            answer = bench.prompter.ask(Prompt(prompt.kind, prompt.text, choices)) or Answer("")
+            asked = Prompt(prompt.kind, prompt.text, choices)
+            answer = bench.prompter.ask(asked, on_touch=lambda: self._touched(score)) or Answer("")
             if any(choice.key == answer.key for choice in prompt.choices):
                 return answer.key
             if answer.key == "c" or (answer.key == "g" and self._aim(answer.argument, score)):
@@ -131,19 +137,35 @@ class Stepper:
         self._bench.deviate(f"In {self._case} the operator {deed}")
 
     def _repeat(self, score: Score) -> None:
-        if self.last_action:
+        if not self.last_action:
+            return
+        done = "repeated an action that the UE had already done"
+        if self._bench.ss.status.armed or self._leave_script(score, "The UE has done this already.", done):
             self._intervene(f"repeated the action '{wording(*self.last_action)}'")
-            if not self._bench.ss.status.armed:
-                score.off_script = "the operator had repeated an action that the UE had already done"
             self._bench.user.perform(*self.last_action)
+
+    def _touched(self, score: Score) -> None:
+        if not score.off_script:
+            self._intervene("worked the screen at a pause")
+            score.off_script = "the operator had worked the screen"
+
+    def _leave_script(self, score: Score, why: str, deed: str) -> bool:
+        """Announces that a deed may disturb the UE. Returns False if the operator then takes it back."""
+        if not score.off_script:
+            prompter = self._bench.prompter
+            prompter.tell(f"{why} {_OFF_SCRIPT}")
+            if prompter.operator.takes_back("It is about to be done."):
+                return False
+            score.off_script = f"the operator had {deed}"
+        return True
 
     def _command(self, role: str, text: str, score: Score) -> None:
         if role == "modem" and not text.upper().startswith("AT"):
             text = f"AT{text}"
-        self._intervene(f"sent {text!r} to the {role}")
-        if not text.endswith("?") or ";" in text:
-            score.off_script = f"the operator had sent {text!r} to the {role}"
-        self._bench.prompter.tell(self._bench.drivers[role].command(text) or "Done.")
+        driver, deed = self._bench.drivers[role], f"sent {text!r} to the {role}"
+        if driver.only_reads(text) or self._leave_script(score, f"{text!r} may change the {role}.", deed):
+            self._intervene(deed)
+            self._bench.prompter.tell(driver.command(text) or "Done.")
 
     def _remember(self, record: Record) -> None:
         if record["kind"] == "decrypted" or (record["kind"] == "sip" and record["note"] != "keep-alive"):
@@ -152,17 +174,18 @@ class Stepper:
             self._last_of_a_step = record["messages"]
 
     def _last_message(self) -> str:
-        """The SS runs ahead of a paused test, so these are the messages of the last step that had any."""
+        """Shows the messages of the last step that had any, since the SS runs ahead of a paused test."""
         traffic = self._traffic.copy()
         wanted = self._last_of_a_step or [record["n"] for record in traffic if record["kind"] == "sip"][-2:]
         lines = []
         for record in traffic:
             if record["kind"] == "sip" and record["n"] in wanted:
                 lines.append("--- from the UE" if record["direction"] == "rx" else "--- to the UE")
-                lines.append(payload(record).decode(errors="replace").replace("\r\n", "\n").strip())
-            elif record.get("message") in wanted:
+                lines.append(_laid_out(payload(record).decode(errors="replace")))
+            elif record["kind"] == "decrypted" and record["message"] in wanted:
                 lines += [
-                    f"--- decrypted: {part['content_type']}\n{part['text']}" for part in record["parts"]
+                    f"--- decrypted: {part['content_type']}\n{_laid_out(part['text'])}"
+                    for part in record["parts"]
                 ]
         return "\n".join(lines) or "There has been no SIP message."
 
@@ -178,3 +201,7 @@ class Stepper:
             "Subscriptions": "; ".join(topics) or "none",
         }
         return "\n".join(f"{name}: {value}" for name, value in state.items())
+
+
+def _laid_out(message: str) -> str:
+    return _XML_PART.sub(lambda xml: "\n".join(indented(xml[0])), message.replace("\r\n", "\n").strip())

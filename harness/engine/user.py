@@ -1,4 +1,4 @@
-"""The MCPTT user: the device's MMI profile where it has the action, else a person."""
+"""Plays the MCPTT user: through the device's profile where it has the action, and else through a person."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,12 +8,16 @@ from drivers.interfaces import Mmi, Sighting
 from drivers.mmi.vocabulary import wording
 from harness.engine.operator import Answer, Choice, Prompt, Prompter
 
-_DONE = (Choice("", "done"), Choice("x", "it cannot be done"))
-_SEEN = (Choice("y", "yes"), Choice("n", "no"))
+_DONE = (Choice("", "done"), Choice("x", "it cannot be done", "note", optional=True))
+_SEEN = (Choice("y", "yes"), Choice("n", "no", "note", optional=True))
 
 
 class NotDone(Exception):
     """The person could not do an action. The case is `inconc`."""
+
+
+def _note(answer: Answer) -> str:
+    return f" ({answer.argument})" if answer.argument else ""
 
 
 class User:
@@ -28,8 +32,9 @@ class User:
             self._mmi.perform(action, values)
             return
         text = wording(action, {**values, "password": "from the device file"})
-        if self._ask(action, Prompt("action", f"On the device: {text}.", _DONE)).key == "x":
-            raise NotDone(f"the operator could not do this: {text}")
+        answer = self._ask(action, Prompt("action", f"On the device: {text}.", _DONE))
+        if answer.key == "x":
+            raise NotDone(f"the operator could not do this: {text}{_note(answer)}")
 
     def shows(
         self, indication: str, values: Mapping[str, str], timeout: float, *, by_hand: bool = False
@@ -37,8 +42,9 @@ class User:
         if indication in self.repertoire and not by_hand:
             return self._mmi.shows(indication, values, timeout)
         prompt = Prompt("indication", f"Does the device show {wording(indication, values)}?", _SEEN)
-        seen = self._ask(indication, prompt).key == "y"
-        return Sighting(seen, f"the operator answered {'yes' if seen else 'no'}")
+        answer = self._ask(indication, prompt)
+        seen = answer.key == "y"
+        return Sighting(seen, f"the operator answered {'yes' if seen else 'no'}{_note(answer)}")
 
     def _ask(self, name: str, prompt: Prompt) -> Answer:
         if not self._prompter.operator.present():

@@ -1,4 +1,4 @@
-"""The first record of a journal: all that a report, or a resumed run, must know of how the run was set up."""
+"""Describes a run's set-up for the first record of its journal, which reports and `resume` rely on."""
 
 import hashlib
 from collections.abc import Iterable, Iterator, Mapping
@@ -6,11 +6,10 @@ from typing import Any
 
 from drivers.interfaces import Cell
 from harness.engine.case import Case
-from harness.engine.journal import Record
 from harness.engine.requirements import left_out_purposes
 from harness.engine.test import StepPlan
 from harness.mcptt.names import FOREVER
-from harness.records.kinds import CaseDescription, StepDescription
+from harness.records.kinds import CaseDescription, RunRecord, StepDescription
 from harness.settings.bundle import Settings
 
 
@@ -69,8 +68,8 @@ def secrets_digest(settings: Settings, salt: str) -> str:
     return hashlib.pbkdf2_hmac("sha256", secrets, salt.encode(), 20_000).hex()
 
 
-def changes(header: Record, settings: Settings) -> list[str]:
-    """The settings that are no longer as the run found them."""
+def changes(header: RunRecord, settings: Settings) -> list[str]:
+    """Lists the settings that are no longer as the run found them."""
     changed = list(_differences(header["settings"], settings.record(), ""))
     if test_model(settings) != header["test_model"]:
         changed.append(f"the test model was {header['test_model']}, and is now {test_model(settings)}")
@@ -85,10 +84,13 @@ def _differences(was: Any, now: Any, key: str) -> Iterator[str]:
         new = [
             name
             for name in now
-            if name not in was and key.endswith(("actions", "indications", "env", "documents"))
+            if name not in was and key.endswith(("actions", "indications", "env", "documents", "meta"))
         ]
         for name in [*was, *new]:
             yield from _differences(was.get(name), now.get(name), f"{key}.{name}" if key else name)
+    elif isinstance(was, list) and isinstance(now, list) and len(was) == len(now):
+        for number, pair in enumerate(zip(was, now, strict=True), 1):
+            yield from _differences(*pair, f"{key}[{number}]")
     elif was != now:
         short = max(len(str(was)), len(str(now))) < 80
         yield f"{key} was {was}, and is now {now}" if short else f"{key} has changed"

@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import secrets
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -14,17 +15,21 @@ from typing import TYPE_CHECKING
 from harness import __version__
 from harness.cases.catalogue import all_cases
 from harness.engine.bench import Bench
-from harness.engine.case_runner import attempt
+from harness.engine.case_runner import PREAMBLE_ONLY, attempt
 from harness.engine.clock import Aborted, RunClock
-from harness.engine.journal import FORMAT, Journal, JournalError, Record, read_header, read_journal
-from harness.engine.locks import holding
+from harness.engine.journal import FORMAT, Journal, JournalError, read_header, repair_journal, set_aside_path
+from harness.engine.locks import holding, holding_folder
 from harness.engine.operator import Nobody, Operator, Prompter
 from harness.engine.requirements import outline_for
+from harness.engine.screen_control import ScreenControl
 from harness.engine.stepper import Stepper, Stepping
-from harness.reports.folder import obstacle, write_reports
-from harness.reports.results import Result, summarise
+from harness.engine.test import StepPlan
+from harness.records.kinds import Record, RunRecord
+from harness.reports.folder import obstacle, read_result, write_reports
+from harness.reports.results import Result
 from harness.runs.header import changes, describe_case, secrets_digest, standing_deviations, test_model
 from harness.settings.bundle import Settings
+from harness.settings.case_ids import case_ids
 from harness.settings.errors import SettingsError, suggest
 
 if TYPE_CHECKING:
@@ -37,15 +42,25 @@ class RunOptions:
     #: Faults of the reference client, by name.
     faults: Sequence[str] = ()
     real_time: bool = False
+    #: What the user says of the run, such as the build. It adds to the device file's `meta`.
+    meta: Mapping[str, str] = field(default_factory=dict)
+    #: Runs the preamble and the postamble in place of the plan's cases.
+    preamble_only: bool = False
+    #: The id of the run whose open cases this one repeats.
+    rerun_of: str = ""
 
     @classmethod
-    def of(cls, header: Record) -> RunOptions:
-        """As an earlier run had them."""
-        return cls(header["repeat"], header["faults"], header["real_time"])
+    def of(cls, header: RunRecord) -> RunOptions:
+        """Reads the options of an earlier run."""
+        from_file = header["settings"].get("device", {}).get("meta", {})
+        meta = {key: value for key, value in header.get("meta", {}).items() if from_file.get(key) != value}
+        return cls(
+            header["repeat"], header["faults"], header["real_time"], meta, header.get("preamble_only", False)
+        )
 
 
 class Run:
-    """Making one raises `SettingsError` if it cannot run, and touches nothing. It runs once."""
+    """Runs a plan once. Making one touches nothing, and raises `SettingsError` if it cannot run."""
 
     def __init__(
         self,
@@ -59,6 +74,8 @@ class Run:
         self.options = options or RunOptions()
         #: Each is called with every journal record, from the thread that made it.
         self.listeners: list[Callable[[Record], None]] = []
+        #: Called with the case and the attempt's number before each attempt. It may block or raise `Aborted`.
+        self.before_case: Callable[[str, int], None] = lambda case, number: None
         #: Set once the run has begun.
         self.folder: Path | None = None
         #: What could not be confirmed as switched off. It is here even when the journal cannot be written.
@@ -66,16 +83,19 @@ class Run:
         self._held = False
         self._operator = operator or Nobody()
         self._stepping = stepping or Stepping()
-        catalogue = all_cases()
-        self._cases = {id: catalogue[id] for id in settings.plan.cases}
-        self._outlines = {id: outline_for(case, settings) for id, case in self._cases.items()}
+        self._cases = {PREAMBLE_ONLY.id: PREAMBLE_ONLY}
+        self._outlines: dict[str, dict[str, StepPlan]] = {PREAMBLE_ONLY.id: {}}
+        if not self.options.preamble_only:
+            catalogue = all_cases()
+            self._cases = {id: catalogue[id] for id in settings.plan.cases}
+            self._outlines = {id: outline_for(case, settings) for id, case in self._cases.items()}
         self._check_breakpoints()
         scaled = settings.station.virtual if not self.options.real_time else None
         self._clock = RunClock(scaled.time_scale if scaled else 1.0)
         self.virtual = self._virtual_bench()
 
     def abort(self, reason: str) -> None:
-        """From any thread, or a signal handler. The run stops within seconds, and leaves the bench safe."""
+        """Stops the run within seconds, and leaves the bench safe. A signal handler may call it too."""
         self._clock.abort(reason)
 
     @contextmanager
@@ -94,16 +114,16 @@ class Run:
                 self._held = False
 
     def start(self, folder: Path | None = None) -> Result:
-        """Raises `Busy`, `JournalError`, and `Aborted` if that comes before the run has begun."""
+        """Runs the plan. Raises `Busy`, `JournalError`, and `Aborted` if that comes before it has begun."""
         if folder:
             _check_unused(folder)
         with self.holding():
             self.folder = _make_folder(folder, self.settings.device.name)
-            with closing(self._journal(self.folder, [])) as journal:
+            with closing(self._journal(self.folder)) as journal, holding_folder(self.folder):
                 work = [(id, number) for id in self._cases for number in range(1, self.options.repeat + 1)]
                 self._write_header(journal, len(work))
                 self._play(journal, work)
-            return write_reports(self.folder)
+                return write_reports(self.folder)
 
     def resume(self, folder: Path, *, moved: bool = False) -> Result:
         """Runs what an interrupted run has left. Raises as `start` does, and `SettingsError` on a change.
@@ -113,30 +133,39 @@ class Run:
         changed = changes(read_header(folder), self.settings)
         if refused := [change for change in changed if not (moved and change.startswith("station."))]:
             raise SettingsError(f"{folder} cannot be resumed, since its settings have changed:", *refused)
-        with self.holding():
-            records, self.folder = read_journal(folder), folder
-            result = summarise(records)
+        with holding_folder(folder), self.holding():
+            result, self.folder = read_result(folder), folder
+            last = repair_journal(folder)
             work = [
                 (case.id, len(case.attempts) + number)
                 for case in result.cases
                 for number in range(1, result.remaining(case) + 1)
             ]
-            crashed = records[-1]["kind"] != "end" or bool(result.unsafe)
+            crashed = last["kind"] != "end" or bool(result.unsafe)
             if work or crashed or result.aborted:
-                with closing(self._journal(folder, records)) as journal:
-                    self._write_resume(journal, len(work), moved=bool(changed))
+                with closing(self._journal(folder, last["n"])) as journal:
+                    self._write_resume(journal, len(work), last["n"], moved=bool(changed))
                     self._play(journal, work, after_crash=crashed)
             return write_reports(folder)
 
     @property
     def _title(self) -> str:
-        settings = self.settings
-        return (
-            f"plan {settings.plan.name} on station {settings.station.name} with device {settings.device.name}"
-        )
+        settings, chosen = self.settings, list(self._cases)
+        what = f"plan {settings.plan.name}"
+        if self.options.preamble_only:
+            what = "the preamble alone"
+        elif chosen != self._plan_cases:
+            what = f"{', '.join(chosen)} ({what} has {len(self._plan_cases)} cases)"
+        return f"{what} on station {settings.station.name} with device {settings.device.name}"
 
-    def _journal(self, folder: Path, earlier: list[Record]) -> Journal:
-        journal = Journal(folder, self.settings.secrets(), earlier=earlier)
+    @property
+    def _plan_cases(self) -> list[str]:
+        """The cases that the plan's file lists, whichever were chosen."""
+        listed = self.settings.files["plan"].data["cases"]
+        return list(case_ids([listed] if isinstance(listed, str) else listed))
+
+    def _journal(self, folder: Path, after: int = 0) -> Journal:
+        journal = Journal(folder, self.settings.secrets(), after=after)
         journal.listeners += self.listeners
         journal.on_failure = self._clock.abort
         return journal
@@ -159,27 +188,30 @@ class Run:
             to_run=to_run,
             cases=[describe_case(case, self._outlines[id]) for id, case in self._cases.items()],
             files={kind: str(document.path.resolve()) for kind, document in settings.files.items()},
-            cases_chosen=list(settings.plan.cases) != settings.files["plan"].data["cases"],
+            cases_chosen=list(settings.plan.cases) != self._plan_cases,
+            plan_cases=self._plan_cases,
+            meta={**settings.device.meta, **options.meta},
+            preamble_only=options.preamble_only,
+            rerun_of=options.rerun_of,
             settings=settings.record(),
             secrets=secrets_digest(settings, run_id),
         )
-        self._write_deviations(
-            journal, *(f"The reference client has the fault {name}" for name in options.faults)
-        )
+        self._write_deviations(journal)
 
-    def _write_resume(self, journal: Journal, to_run: int, *, moved: bool) -> None:
+    def _write_resume(self, journal: Journal, to_run: int, last: int, *, moved: bool) -> None:
         station = self.settings.station.name
         journal.record(
             "resume", version=__version__, station=station, to_run=to_run, text=f"Resuming {self._title}"
         )
-        if moved:
-            self._write_deviations(
-                journal, f"The run went on at station '{station}', with that station's settings"
-            )
+        if (aside := set_aside_path(journal.folder, last)).exists():
+            journal.record("note", text=f"A crash damaged the journal's tail, which is kept in {aside.name}")
+        more = [f"The run went on at station '{station}', with that station's settings"] if moved else []
+        self._write_deviations(journal, *more)
 
     def _write_deviations(self, journal: Journal, *more: str) -> None:
         for text in [
             *standing_deviations(self.settings, self._cases.values(), self._clock.time_scale),
+            *(f"The reference client has the fault {name}" for name in self.options.faults),
             *more,
         ]:
             journal.record("deviation", text=text)
@@ -189,17 +221,19 @@ class Run:
         clock = self._clock
         bench = Bench(self.settings, journal, clock, Prompter(self._operator, journal, clock), self.virtual)
         stepper = Stepper(bench, self._stepping)
+        bench.prompter.screen = ScreenControl(lambda: bench.mmi, journal, self.settings.device.login.password)
         skipped, stopped = set(), ""
         try:
             if after_crash:
                 with clock.shielded():
                     bench.adopt_instruments()
-            for id, number in work:
+            for index, (id, number) in enumerate(work, 1):
                 clock.raise_if_aborted()
-                if (
-                    id not in skipped
-                    and attempt(bench, stepper, self._cases[id], self._outlines[id], number) == "skipped"
-                ):
+                if id in skipped:
+                    continue
+                self.before_case(id, number)
+                bench.prompter.place = partial(_place, journal, self._outlines[id], index, len(work))
+                if attempt(bench, stepper, self._cases[id], self._outlines[id], number) == "skipped":
                     skipped.add(id)
         except Aborted as abort:
             stopped = str(abort)
@@ -236,6 +270,14 @@ class Run:
         from harness.virtual.bench import VirtualBench
 
         return VirtualBench(self.settings, self.options.faults, self._clock.time_scale)
+
+
+def _place(journal: Journal, outline: Mapping[str, StepPlan], index: int, total: int) -> str:
+    """Says where the run is, for the heading of a prompt."""
+    case = f"Case {journal.place.get('case')} ({index} of {total})"
+    if step := journal.place.get("step"):
+        return f"{case}, step {step} ({list(outline).index(str(step)) + 1} of {len(outline)})"
+    return case
 
 
 def _check_unused(folder: Path) -> None:

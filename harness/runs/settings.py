@@ -4,11 +4,12 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from harness.cases.catalogue import all_cases, broken_plug_ins
-from harness.engine.journal import Record
+from harness.records.kinds import RunRecord
 from harness.settings.bundle import Settings
+from harness.settings.case_ids import case_ids
 from harness.settings.document import Document
 from harness.settings.errors import SettingsError
-from harness.settings.files import FOLDERS, shipped_folder
+from harness.settings.files import FOLDERS, available, shipped_folder
 from harness.settings.load import Source, load_settings, read
 
 
@@ -28,9 +29,15 @@ def load(
     try:
         return load_settings(plan, station, device, pixit, scenarios, known_cases=all_cases(), cases=cases)
     except SettingsError as error:
-        if broken := broken_plug_ins():  # The case that was not found may be one of these.
-            raise SettingsError(*error.problems, *broken) from None
-        raise
+        # A case that was not found may be in one of the broken plug-ins.
+        raise SettingsError(*error.problems, *_case_as_plan(plan), *broken_plug_ins()) from None
+
+
+def _case_as_plan(plan: Source) -> list[str]:
+    if not isinstance(plan, str) or plan in available("plan"):
+        return []
+    named = [id for id in case_ids([plan]) if id in all_cases()]
+    return [f"'{plan}' names a test case, not a plan. Use: --case {','.join(named)}"] if named else []
 
 
 def load_bench(station: Source | None, device: Source, pixit: Source = "pixit") -> Settings:
@@ -43,7 +50,9 @@ def load_bench(station: Source | None, device: Source, pixit: Source = "pixit") 
     return load(Document.read(shipped_folder() / FOLDERS["plan"] / "all.yaml"), station, device, pixit)
 
 
-def reload(header: Record) -> Settings:
+def reload(header: RunRecord, cases: Sequence[str] = ()) -> Settings:
     """Loads the files that a run was started with, as they are now."""
     files = {kind: Document.read(Path(path)) for kind, path in header["files"].items()}
-    return load(**files, cases=header["settings"]["plan"]["cases"] if header["cases_chosen"] else ())
+    return load(
+        **files, cases=cases or (header["settings"]["plan"]["cases"] if header["cases_chosen"] else ())
+    )

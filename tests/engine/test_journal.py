@@ -1,6 +1,6 @@
 import pytest
 
-from harness.engine.journal import FORMAT, Journal, NotAJournal, payload, read_journal
+from harness.engine.journal import FORMAT, Journal, NotAJournal, payload, read_journal, repair_journal
 
 
 @pytest.fixture
@@ -41,7 +41,7 @@ def test_a_torn_last_line_is_dropped_and_written_over(journal, tail):
     journal.close()
     with journal.path.open("ab") as file:
         file.write(tail)
-    again = Journal(journal.folder, earlier=read_journal(journal.folder))
+    again = Journal(journal.folder, after=repair_journal(journal.folder)["n"])
     again.record("resume")
     again.close()
     assert [(record["n"], record["kind"]) for record in read_journal(journal.folder)] == [
@@ -54,7 +54,7 @@ def test_a_power_cut_may_tear_a_last_line_that_has_its_line_end(journal):
     journal.close()
     with journal.path.open("ab") as file:
         file.write(b'\0\0\0\0"kind":"step"}\n')
-    again = Journal(journal.folder, earlier=read_journal(journal.folder))
+    again = Journal(journal.folder, after=repair_journal(journal.folder)["n"])
     again.record("resume")
     again.close()
     assert [record["kind"] for record in read_journal(journal.folder)] == ["run", "resume"]
