@@ -21,7 +21,7 @@ def export(
     settings = load_bench(station, device, pixit)
     for path in export.export(settings, folder):
         print(f"wrote  {path}")
-    if settings.device.preamble == "sip":
+    if not settings.opens_sip_tls:
         print(f"'{settings.device.name}' has preamble: sip, so it needs no certificate, document or key.")
     elif not settings.station.ss.tls_port:
         print("ss.tls_port is 0. Set it, and export again, if the device sends SIP over TLS.")

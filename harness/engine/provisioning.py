@@ -9,13 +9,13 @@ from harness.settings.provisioning import Provisioning
 
 
 def create_private(path: Path, content: bytes) -> None:
-    """A new file that only its owner can read."""
+    """Creates a file that only its owner can read."""
     with open(path, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
         file.write(content)
 
 
 def write_provisioning(folder: Path, given: Provisioning, pixit: Pixit) -> list[Path]:
-    """The files are new, and only their owner can read them, since one holds the transport key."""
+    """Writes new files that only their owner can read, since one holds the transport key."""
     summary = {
         "format": 1,
         "ss_host": given.ss_host,
@@ -25,10 +25,11 @@ def write_provisioning(folder: Path, given: Provisioning, pixit: Pixit) -> list[
         "pixit": pixit.model_dump(by_alias=True, exclude={"format"}),
     }
     files = {"provisioning.json": json.dumps(summary, indent=2).encode() + b"\n"}
+    if given.ca_certificate:
+        files["ca.pem"] = given.ca_certificate
     if given.initial_configuration:
         key = {"format": 1, "key": given.transport_key.hex(), "key_id": given.transport_key_id.hex()}
         files |= {
-            "ca.pem": given.ca_certificate,
             "initial-configuration.xml": given.initial_configuration,
             "transport-key.json": json.dumps(key, indent=2).encode() + b"\n",
         }

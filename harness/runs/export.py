@@ -1,5 +1,6 @@
 """What a device must be given before its first run, worked out without opening a port."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +8,7 @@ from harness.engine.provisioning import write_provisioning
 from harness.settings.bundle import Settings
 from harness.settings.errors import SettingsError
 from harness.settings.provisioning import Provisioning
-from harness.ss.observer import Observer, Stage
+from harness.ss.observer import Observer
 
 
 class _Unheard(Observer):
@@ -16,13 +17,13 @@ class _Unheard(Observer):
     def append(self, kind: str, fields: dict[str, Any]) -> int:
         return 0
 
-    def reached(self, stage: Stage) -> None: ...
+    def _ignore(self, *_: object, **__: object) -> None: ...
 
-    def refused(self, stage: Stage, reason: str) -> None: ...
+    reached = refused = challenged = _ignore
 
 
 def provisioning(settings: Settings) -> Provisioning:
-    """The same as each run on this PC gives. Raises `SettingsError` unless the ports are fixed."""
+    """Returns what each run on this PC gives. Raises `SettingsError` unless the ports are fixed."""
     addresses, device, where = settings.station.ss, settings.device, settings.files["station"].where
     needed = ("sip_port", "https_port", "proxy_port") if device.preamble == "full" else ("sip_port",)
     if loose := [key for key in needed if not getattr(addresses, key)]:
@@ -31,15 +32,20 @@ def provisioning(settings: Settings) -> Provisioning:
             f"Set {', '.join(f'ss.{key}' for key in loose)}, or choose another station with --station"
         )
     if device.preamble == "sip":
-        return Provisioning(addresses.host, addresses.sip_port, settings.scenario.alias_area)
+        given = Provisioning(addresses.host, addresses.sip_port, settings.scenario.alias_area)
+        if not settings.opens_sip_tls:
+            return given
+        from harness.ss.http.server_tls import server_tls
+
+        trusted = server_tls(addresses, device.security.tls_ciphers).ca_certificate
+        return replace(given, tls_port=addresses.tls_port, ca_certificate=trusted)
     from harness.ss.http.services import HttpServices
 
-    web = HttpServices(addresses, device, settings.pixit, settings.scenario, settings.documents, _Unheard())
-    return web.provisioning(addresses.sip_port, addresses.tls_port)
+    return HttpServices.of(settings, _Unheard()).provisioning(addresses.sip_port, addresses.tls_port)
 
 
 def export(settings: Settings, folder: Path) -> list[Path]:
-    """Overwrites nothing."""
+    """Writes the files and returns their paths. It overwrites nothing."""
     given = provisioning(settings)
     try:
         return write_provisioning(folder, given, settings.pixit)

@@ -39,6 +39,8 @@ __all__ = [
     "build_csk",
     "build_gmk",
     "guk_id",
+    "is_portable",
+    "named_kms",
     "new_key",
     "open_message",
 ]
@@ -59,6 +61,8 @@ class Opened:
     #: The plaintext of the key parameters (E.6), if they came in a form that we can read.
     parameters: bytes | None
     forms: list[str]
+    #: The key period of the sender's signing key.
+    period: int
 
     @property
     def purpose(self) -> int:
@@ -68,6 +72,16 @@ class Opened:
 def new_key(purpose: int) -> tuple[bytes, bytes]:
     """A key and its ID."""
     return secrets.token_bytes(sakke.SECRET_LENGTH), (purpose << 28 | secrets.randbits(28)).to_bytes(4)
+
+
+def is_portable(key: bytes, responder_uid: bytes, security: Security) -> bool:
+    """Tells whether every SAKKE library can open this key when it is sent to this responder."""
+    return sakke.is_portable(key, identifier(responder_uid, security.uid))
+
+
+def named_kms(data: bytes) -> str | None:
+    """Returns the initiator's KMS as an I_MESSAGE names it, before anything is verified."""
+    return _text(parse(data), Role.INITIATOR_KMS)
 
 
 def guk_id(gmk: bytes, gmk_id: bytes, member: str) -> bytes:
@@ -136,7 +150,7 @@ def open_message(
         f"MIKEY identities: {'uri' if Role.INITIATOR in message.identities else 'hashed'}",
         f"MIKEY encoding: {'binary' if data.startswith(message.signed) else 'base64'}",
     ]
-    return Opened(key, message.csb_id, initiator, _open_parameters(key, message), forms)
+    return Opened(key, message.csb_id, initiator, _open_parameters(key, message), forms, period)
 
 
 def _session_map(session: int, spi: bytes) -> bytes:

@@ -1,10 +1,11 @@
 """The bench's CA and long-lived secrets: made on first use, and kept where only their owner can read them."""
 
+import hashlib
 import os
 import secrets
 import ssl
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import UTC, datetime, timedelta
 from functools import cached_property
 from ipaddress import ip_address
@@ -70,32 +71,26 @@ class KeyStore:
         """Read or make every secret now, so that a damaged file shows before a UE is waiting."""
         _ = self.token_key, self.kms_secrets, self.transport_key, self.group_secret
 
-    def server_certificate(self, host: str) -> Path:
-        """The file with the key and the certificate for this address."""
-        ca, name = self._ca, f"server-{host.replace(':', '-').replace('%', '-')}.pem"
+    def server_certificate(self, host: str, names: Sequence[str] = ()) -> Path:
+        """Returns the file with the key and the certificate for this address and these host names."""
+        suffix = f"-{hashlib.sha256(' '.join(names).encode()).hexdigest()[:8]}" if names else ""
+        ca, name = self._ca, f"server-{host.replace(':', '-').replace('%', '-')}{suffix}.pem"
 
         def make(_: _Pair | None) -> bytes:
-            return _certify(_new_key(), host, ca)
+            return _certify(_new_key(), host, ca, names)
 
         self._kept(name, _read_pair, make, lambda pair: _is_fresh(pair) and _is_issued_by(pair, ca))
         return self.folder / name
 
-    def server_context(self, host: str, ciphers: str | None = None) -> ssl.SSLContext:
-        context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-        context.minimum_version = ssl.TLSVersion.TLSv1_2
-        if ciphers:
-            try:
-                context.set_ciphers(ciphers)
-            except ssl.SSLError:
-                raise KeyStoreError(
-                    f"OpenSSL has no cipher for {ciphers!r}. Check security.tls_ciphers in the device file"
-                ) from None
-        context.load_cert_chain(self.server_certificate(host))
-        return context
+    def server_context(
+        self, host: str, ciphers: str | None = None, names: Sequence[str] = ()
+    ) -> ssl.SSLContext:
+        path = self.server_certificate(host, names)
+        return server_context(path, path, ciphers)
 
     @cached_property
     def _ca(self) -> _Pair:
-        """A renewal keeps the key and the name, so a device's copy stays good until its own end."""
+        """The CA's key and certificate. A renewal keeps key and name, so a device's copy stays good."""
         return self._kept(
             "ca.pem", _read_pair, lambda old: _certify(old[0] if old else _new_key()), _is_fresh
         )
@@ -135,6 +130,25 @@ class KeyStore:
             raise KeyStoreError(
                 f"cannot keep {path}: {error.strerror}. Set MCXBENCH_HOME to a folder that you can write to"
             ) from None
+
+
+def server_context(certificate: Path, key: Path, ciphers: str | None) -> ssl.SSLContext:
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.minimum_version = ssl.TLSVersion.TLSv1_2
+    if ciphers:
+        try:
+            context.set_ciphers(ciphers)
+        except ssl.SSLError:
+            raise KeyStoreError(
+                f"OpenSSL has no cipher for {ciphers!r}. Check security.tls_ciphers in the device file"
+            ) from None
+    try:
+        context.load_cert_chain(certificate, key)
+    except ssl.SSLError:
+        raise KeyStoreError(
+            f"OpenSSL does not accept {certificate}. Its key or its signature may be too weak"
+        ) from None
+    return context
 
 
 def _load(path: Path, read: Callable[[bytes], T]) -> T | None:
@@ -200,8 +214,10 @@ def _is_issued_by(pair: _Pair, ca: _Pair) -> bool:
     return True
 
 
-def _certify(key: rsa.RSAPrivateKey, host: str | None = None, ca: _Pair | None = None) -> bytes:
-    """The key and its certificate in PEM: a server's, or without a host the CA's own."""
+def _certify(
+    key: rsa.RSAPrivateKey, host: str | None = None, ca: _Pair | None = None, names: Sequence[str] = ()
+) -> bytes:
+    """Returns the key and its certificate in PEM: a server's, or without a host the CA's own."""
     key_id = x509.SubjectKeyIdentifier.from_public_key(key.public_key())
     name = host or f"mcxbench test CA {key_id.digest[:4].hex()}"
     subject = x509.Name([x509.NameAttribute(NameOID.COMMON_NAME, name)])
@@ -229,8 +245,8 @@ def _certify(key: rsa.RSAPrivateKey, host: str | None = None, ca: _Pair | None =
         )
     )
     if host:
-        names = x509.SubjectAlternativeName([x509.IPAddress(ip_address(host))])
-        builder = builder.add_extension(names, critical=False)
+        alternatives = [x509.IPAddress(ip_address(host)), *map(x509.DNSName, names)]
+        builder = builder.add_extension(x509.SubjectAlternativeName(alternatives), critical=False)
         builder = builder.add_extension(
             x509.ExtendedKeyUsage([ExtendedKeyUsageOID.SERVER_AUTH]), critical=False
         )

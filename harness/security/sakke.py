@@ -49,16 +49,23 @@ def receiver_key(z: int, identifier: bytes) -> bytes:
 def encapsulate(secret: bytes, identifier: bytes, kms_key: bytes) -> bytes:
     """R and H (6.2.1)."""
     r = _hash_to_range(secret + identifier, _Q)
-    return _commitment(r, identifier, kms_key) + xor(secret, _mask(_powers_of_g().times(r)))
+    return _commitment(r, identifier, kms_key) + xor(secret, _mask(_w(_powers_of_g().times(r))))
+
+
+def is_portable(secret: bytes, identifier: bytes) -> bool:
+    """Tells whether every library will open this secret. Some hash `w` without its leading zero octets."""
+    return _w(_powers_of_g().times(_hash_to_range(secret + identifier, _Q)))[0] != 0
 
 
 def decapsulate(data: bytes, identifier: bytes, kms_key: bytes, rsk: bytes) -> bytes:
-    """The shared secret value (6.2.2). Raises ValueError unless the data was made for this identifier."""
+    """Recovers the shared secret (6.2.2). Raises ValueError unless the data was made for this identifier."""
     point, hint = data[:-SECRET_LENGTH], data[-SECRET_LENGTH:]
-    secret = xor(hint, _mask(_pairing(rsk, _CURVE.decode(point))))
-    if _commitment(_hash_to_range(secret + identifier, _Q), identifier, kms_key) != point:
-        raise ValueError("it was altered, or made for another identity or KMS")
-    return secret
+    w = _w(_pairing(rsk, _CURVE.decode(point)))
+    for form in dict.fromkeys((w, w.lstrip(b"\0"))):
+        secret = xor(hint, _mask(form))
+        if _commitment(_hash_to_range(secret + identifier, _Q), identifier, kms_key) == point:
+            return secret
+    raise ValueError("it was altered, or made for another identity or KMS")
 
 
 def _commitment(r: int, identifier: bytes, kms_key: bytes) -> bytes:
@@ -79,9 +86,12 @@ def _hash_to_range(data: bytes, limit: int) -> int:
     return int(int.from_bytes(stream) % limit)
 
 
-def _mask(value: _Complex) -> bytes:
-    octets = int(value[1] * pow(value[0], -1, _PRIME) % _PRIME).to_bytes(_CURVE.width)
-    return _hash_to_range(octets, 1 << 8 * SECRET_LENGTH).to_bytes(SECRET_LENGTH)
+def _w(value: _Complex) -> bytes:
+    return int(value[1] * pow(value[0], -1, _PRIME) % _PRIME).to_bytes(_CURVE.width)
+
+
+def _mask(w: bytes) -> bytes:
+    return _hash_to_range(w, 1 << 8 * SECRET_LENGTH).to_bytes(SECRET_LENGTH)
 
 
 def _product(one: _Complex, other: _Complex) -> _Complex:

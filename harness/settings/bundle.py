@@ -41,6 +41,13 @@ class Settings:
     #: By kind: plan, station, device, pixit, scenarios.
     files: Mapping[str, Document]
 
+    @property
+    def opens_sip_tls(self) -> bool:
+        """Whether the SS listens for SIP over TLS. With `preamble: sip` it does so only on demand."""
+        asked = self.station.ss.tls_port or "{tls_port}" in self.device.mmi.model_dump_json()
+        emulated = self.device.virtual and self.device.virtual.transport == "tls"
+        return bool(self.device.preamble == "full" or asked or emulated)
+
     def secrets(self, *roles: str) -> list[str]:
         """Those of the device, and of the drivers in these roles; of all drivers, if none is named."""
         models = [

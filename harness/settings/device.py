@@ -85,6 +85,9 @@ class Security(Options):
     mikey_identities: Literal["uri", "hashed"] = "uri"
     encrypted_uri_host: Line = "mc1-encrypted.3gppnetwork.org"
     canonical_form: Literal["inclusive", "exclusive"] = "inclusive"
+    kms_uri: Line | None = Field(
+        None, description="The KMS's name in its certificate. Unset: as the UE names it"
+    )
     kms_user_id: Literal["base64", "hex"] = "base64"
     kms_route: Literal["proxy", "direct"] = "proxy"
     kms_wrapping: bool = Field(
@@ -109,6 +112,7 @@ class VirtualPhone(Options):
 
     transport: Literal["udp", "tcp", "tls"] = "tcp"
     authorisation: Literal["publish", "register"] = "publish"
+    remembers: bool = Field(False, description="Keeps tokens, keys and documents over log-off and force-stop")
     volte: bool = Field(True, description="The phone's own VoLTE stack registers beside the app")
     habits: tuple[str, ...] = Field((), description="Legal quirks of real clients, by name")
 

@@ -96,7 +96,12 @@ def load_station(document: Document) -> tuple[Station, dict[str, DriverChoice]]:
     station, drivers = _with_drivers(document, Station, ("cell", "gnss"))
     if station.virtual and not ip_address(station.ss.host).is_loopback:
         raise SettingsError(f"{document.where('ss', 'host')}: a virtual station listens on loopback only")
-    return station, drivers
+    paths = {
+        key: str((document.path.parent / name).resolve())
+        for key in ("certificate", "private_key")
+        if (name := getattr(station.ss, key))
+    }
+    return station.model_copy(update={"ss": station.ss.model_copy(update=paths)}), drivers
 
 
 def load_device(document: Document, known_cases: Collection[str]) -> tuple[Device, dict[str, DriverChoice]]:

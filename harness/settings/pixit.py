@@ -36,5 +36,14 @@ class Pixit(Options):
 
     @property
     def domain(self) -> str:
-        """The home domain: the host of user A's public identity."""
-        return self.public_id_a.partition(":")[2].rpartition("@")[2].partition(";")[0]
+        """The IMS home domain, which is the host of user A's public identity."""
+        return _host(self.public_id_a)
+
+    @property
+    def organisation_domain(self) -> str:
+        """The domain of the mission critical organisation: that of user A, or of the PSI if A has none."""
+        return _host(self.psi if self.user_a.lower().startswith("tel:") else self.user_a)
+
+
+def _host(uri: str) -> str:
+    return uri.partition(":")[2].rpartition("@")[2].partition(";")[0]

@@ -1,12 +1,13 @@
 """A station file: one bench, with its instruments and addresses."""
 
+import re
 from ipaddress import ip_address
-from typing import Annotated
+from typing import Annotated, Self
 
-from pydantic import AfterValidator, Field
+from pydantic import AfterValidator, Field, model_validator
 
 from drivers.base import Options
-from harness.settings.fields import DriverSection, Format, Name, Port, Seconds
+from harness.settings.fields import DriverSection, Format, Line, Name, Port, Seconds
 
 
 def _one_address(host: str) -> str:
@@ -19,14 +20,38 @@ def _one_address(host: str) -> str:
     return str(address)
 
 
+def _host_name(typed: str) -> str:
+    name = typed.lower().removesuffix(".")
+    label = "[a-z0-9]([a-z0-9-]{0,61}[a-z0-9])?"
+    if len(name) > 253 or not re.fullmatch(rf"({label}\.)*(?![0-9]+$){label}", name):
+        raise ValueError("must be a host name, such as idms.mcx.example, with no scheme, port or address")
+    return name
+
+
 class SsAddresses(Options):
-    """Port 0 picks a free one. The last three are opened only for `preamble: full`."""
+    """Where the SS listens, and under which names. Port 0 picks a free one."""
 
     host: Annotated[str, AfterValidator(_one_address)] = "127.0.0.1"
     sip_port: Port = Field(5060, description="SIP over UDP and TCP")
     tls_port: Port = Field(0, description="SIP over TLS")
     https_port: Port = Field(0, description="The identity, key and document servers")
     proxy_port: Port = Field(0, description="The HTTP proxy, over TLS")
+    names: tuple[Annotated[str, AfterValidator(_host_name)], ...] = Field(
+        (), max_length=64, description="Host names of the SS. The first stands in the URLs that it gives out"
+    )
+    dns_port: Port | None = Field(None, description="Answers DNS for the names on this UDP port, usually 53")
+    certificate: Line | None = Field(
+        None, description="A PEM file with the lab's own certificate and its chain"
+    )
+    private_key: Line | None = Field(None, description="A PEM file with its key, if that is a separate file")
+
+    @model_validator(mode="after")
+    def _nothing_is_set_in_vain(self) -> Self:
+        if self.dns_port is not None and not self.names:
+            raise ValueError("dns_port needs names, since the SS answers DNS for those alone")
+        if self.private_key and not self.certificate:
+            raise ValueError("private_key needs certificate")
+        return self
 
 
 class Timeouts(Options):
@@ -44,8 +69,17 @@ class Timeouts(Options):
     quiet: float = Field(
         0.5, ge=0, le=60, description="Without a message, before the preamble counts as over"
     )
+    remembered: float | None = Field(
+        None,
+        ge=0,
+        le=600,
+        description="Without a message, before a UE counts as keeping what it was given. Unset: 6 x quiet",
+    )
     hesitate: Seconds = Field(
         2, description="Before the user accepts a request, to catch a UE that does not wait"
+    )
+    hold: float = Field(
+        1, ge=0, le=30, description="For which the SS holds back a NOTIFY, to catch a UE that does not wait"
     )
     busy: float = Field(0, ge=0, le=86400, description="For another run to free the station or the device")
 

@@ -18,7 +18,7 @@ def access_token(content: Content) -> str | None:
 
 
 def verify_token(state: State, token: str, service: Literal["ptt", "config", "group"], stage: Stage) -> None:
-    """With `preamble: sip` any token will do."""
+    """Refuses a token that is not good for the service. With `preamble: sip` any token will do."""
     if state.http is None:
         return
     from harness.ss.http.tokens import TokenError
@@ -26,7 +26,7 @@ def verify_token(state: State, token: str, service: Literal["ptt", "config", "gr
     try:
         state.http.verify_token(token, service)
     except TokenError as error:
-        state.observer.refused(stage, str(error))
+        state.observer.refused(stage, str(error), final=True)
         raise Refusal(403, f"101 service authorisation failed: {error}") from None
 
 
@@ -39,18 +39,20 @@ def authorise(state: State, content: Content, key: Protection | None) -> None:
             state.profile_index = text_of(index)
     token = access_token(content)
     if not token:
-        state.observer.refused("service authorisation", "the request has no mcptt-access-token")
+        state.observer.refused("service authorisation", "the request has no mcptt-access-token", final=True)
         return
     verify_token(state, token, "ptt", "service authorisation")
     client_id = _identity(content, "mcptt-client-id") or next((uri_of(one, "id") for one in entities), None)
     switches = state.device.protection
     if not client_id:
-        problem = "the request has no mcptt-client-id"
+        problem, setting = "the request has no mcptt-client-id", ""
     elif key is None and (switches.confidentiality or switches.integrity):
-        problem = "protection is on, but the request carries no CSK"
+        problem, setting = "protection is on, but the request carries no CSK", "protection"
     else:
         state.client_id, state.protection = client_id, key
+        if state.http:
+            state.http.client_id_shown(client_id)
         state.observer.reached("service authorisation")
         return
-    state.observer.refused("service authorisation", problem)
+    state.observer.refused("service authorisation", problem, setting=setting, final=True)
     raise Refusal(403, f"101 service authorisation failed: {problem}")

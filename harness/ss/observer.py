@@ -12,8 +12,15 @@ Stage = Literal["SIP registration", "service authorisation"] | OptionalStage
 
 class Observer(Recorder):
     @abstractmethod
-    def reached(self, stage: Stage) -> None: ...
+    def reached(self, stage: Stage, note: str = "") -> None:
+        """Reports a stage as reached. The note says how, if not in the usual way. Only the first counts."""
 
     @abstractmethod
-    def refused(self, stage: Stage, reason: str) -> None:
-        """The UE tried and was turned away. The reason is shown if the preamble stalls."""
+    def refused(
+        self, stage: Stage, reason: str, *, setting: str = "", final: bool = False, bench: bool = False
+    ) -> None:
+        """Reports that the UE was turned away. `StageRefusal` explains the keywords."""
+
+    @abstractmethod
+    def challenged(self, stage: Stage, reason: str) -> None:
+        """Reports a usual step, such as a 401. The reason is shown only if the UE stops there."""

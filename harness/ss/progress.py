@@ -17,6 +17,8 @@ class StageRefusal:
     setting: str = ""
     #: Whether the UE is sure to be refused again unless a person changes something.
     final: bool = False
+    #: Whether the cause is a lack of the bench's own, so that the verdict is `error`.
+    bench: bool = False
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,8 @@ class ProgressTracker:
         self.progress = replace(self.progress, reached=(*self.progress.reached, stage))
         self._attempted(stage, None)
 
-    def refused(self, stage: Stage, reason: str, *, setting: str = "", final: bool = False) -> None:
+    def refused(self, stage: Stage, refusal: StageRefusal) -> None:
+        reason, setting = refusal.text, refusal.setting
         if stage in self.progress.reached:
             return
         if (stage, reason) not in self._recorded and len(self._recorded) < MAX_RECORDED_REFUSALS:
@@ -55,10 +58,10 @@ class ProgressTracker:
                 self._journal.record("refusal", stage=stage, text=reason, setting=setting)
             else:
                 self._journal.record("refusal", stage=stage, text=reason)
-        self._attempted(stage, StageRefusal(reason, setting, final))
+        self._attempted(stage, refusal)
 
     def challenged(self, stage: Stage, reason: str) -> None:
-        """Notes a usual step, such as a 401. It is shown only if the UE stops there, and hides no refusal."""
+        """Notes a usual step, which hides no earlier refusal."""
         if stage not in self.progress.reached:
             self._attempted(stage, self.progress.refusals.get(stage, StageRefusal(reason)))
 

@@ -10,7 +10,8 @@ import asyncio
 import threading
 import time
 import traceback
-from collections.abc import Callable, Coroutine
+from collections.abc import Callable, Coroutine, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from harness.mcptt.messages import SsMessage
@@ -21,12 +22,14 @@ from harness.sip.endpoint import Direction, Endpoint, Flow, Malformed, ServerTra
 from harness.ss.authentication import Authenticator
 from harness.ss.exchange import Arrival, Exchange, Sent
 from harness.ss.observer import Observer, Stage
+from harness.ss.progress import ProgressTracker, StageRefusal
 from harness.ss.server import McpttServer
 from harness.ss.stall_detector import StallDetector
 from harness.ss.state import State
 from harness.ss.status import SsStatus
 
 if TYPE_CHECKING:
+    from harness.ss.dns import DnsServer
     from harness.ss.http.services import HttpServices
 
 T = TypeVar("T")
@@ -52,6 +55,7 @@ class SystemSimulator(Observer):
         self._endpoint = Endpoint(settings.station.ss.host, self)
         self._endpoint.timer_f = settings.station.timeouts.message
         self._http: HttpServices | None = None
+        self._dns: DnsServer | None = None
         self._stalls = StallDetector(settings.station.timeouts.message, settings.station.timeouts.indication)
         self._reset()
 
@@ -78,6 +82,11 @@ class SystemSimulator(Observer):
             self._reset()
 
         self._call(between_cases)
+
+    def accept_remembered(self, stages: Sequence[Stage]) -> None:
+        """Counts those stages as reached whose document or key this UE was given before, if it is current."""
+        if http := self._http:
+            self._call(lambda: http.accept_remembered(stages))
 
     def begin_body(self) -> str:
         """Starts to judge requests. Returns how the UE has left the initial state, if it has."""
@@ -135,8 +144,7 @@ class SystemSimulator(Observer):
         server = self._server
         self.status = SsStatus(
             registered=server.state.registered,
-            stages=tuple(self._stages),
-            refusals=dict(self._refusals),
+            progress=self._tracker.progress,
             subscribed_by_itself=server.own_subscribe is not None,
             subscriptions=tuple(one.topic for one in server.subscriptions.active.values()),
             armed=server.expectations.waiting,
@@ -155,13 +163,23 @@ class SystemSimulator(Observer):
         settings, addresses = self._settings, self._settings.station.ss
         self._stalls.beat()
         sip_port = await self._endpoint.listen(addresses.sip_port)
+        if addresses.dns_port is not None:
+            from harness.ss.dns import DnsServer
+
+            self._dns = DnsServer(addresses, lambda text: self.record("note", text=text))
+            await self._dns.start()
         if settings.device.preamble == "sip":
-            return Provisioning(addresses.host, sip_port, settings.scenario.alias_area)
+            given = Provisioning(addresses.host, sip_port, settings.scenario.alias_area)
+            if not settings.opens_sip_tls:
+                return given
+            from harness.ss.http.server_tls import server_tls
+
+            tls = server_tls(addresses, settings.device.security.tls_ciphers)
+            tls_port = await self._endpoint.listen_tls(addresses.tls_port, tls.context)
+            return replace(given, tls_port=tls_port, ca_certificate=tls.ca_certificate)
         from harness.ss.http.services import HttpServices
 
-        self._http = HttpServices(
-            addresses, settings.device, settings.pixit, settings.scenario, settings.documents, self
-        )
+        self._http = HttpServices.of(settings, self)
         await self._http.start()
         self._reset()
         return self._http.provisioning(
@@ -171,6 +189,8 @@ class SystemSimulator(Observer):
     async def _shut(self) -> None:
         self._end_case()
         await self._endpoint.close()
+        if self._dns:
+            self._dns.close()
         if self._http:
             await self._http.close()
         await asyncio.gather(*self._server.state.tasks, return_exceptions=True)
@@ -197,8 +217,7 @@ class SystemSimulator(Observer):
             self.on_limit,
         )
         self._server = McpttServer(state, self._authenticator)
-        self._stages: list[Stage] = []
-        self._refusals: dict[Stage, str] = {}
+        self._tracker = ProgressTracker(self, self._wake)
         self._trouble: str | None = None
         self._limit: str | None = None
         self._last_traffic = time.monotonic()
@@ -263,13 +282,13 @@ class SystemSimulator(Observer):
                 self._wake()
         return self._journal.append(kind, fields)
 
-    def reached(self, stage: Stage) -> None:
-        if stage not in self._stages:
-            self.record("stage", stage=stage)
-            self._stages.append(stage)
-            self._wake()
+    def reached(self, stage: Stage, note: str = "") -> None:
+        self._tracker.reached(stage, note)
 
-    def refused(self, stage: Stage, reason: str) -> None:
-        self._refusals.pop(stage, None)
-        self._refusals[stage] = reason
-        self._wake()
+    def refused(
+        self, stage: Stage, reason: str, *, setting: str = "", final: bool = False, bench: bool = False
+    ) -> None:
+        self._tracker.refused(stage, StageRefusal(reason, setting, final, bench))
+
+    def challenged(self, stage: Stage, reason: str) -> None:
+        self._tracker.challenged(stage, reason)

@@ -5,15 +5,13 @@ from dataclasses import dataclass
 
 from harness.mcptt.names import Topic
 from harness.ss.observer import Stage
+from harness.ss.progress import Progress
 
 
 @dataclass(frozen=True)
 class SsStatus:
     registered: bool
-    #: The stages of the preamble reached so far, in order.
-    stages: tuple[Stage, ...]
-    #: Why the UE was last turned away at a stage.
-    refusals: Mapping[Stage, str]
+    progress: Progress
     #: Whether the UE has subscribed to its own affiliations without being asked.
     subscribed_by_itself: bool
     subscriptions: tuple[Topic, ...]
@@ -23,3 +21,13 @@ class SsStatus:
     trouble: str | None
     #: A limit at which the SS dropped traffic. No silence after that is the UE's for sure.
     limit: str | None
+
+    @property
+    def stages(self) -> tuple[Stage, ...]:
+        """The stages of the preamble reached so far, in order."""
+        return self.progress.reached
+
+    @property
+    def refusals(self) -> Mapping[Stage, str]:
+        """Why the UE was last turned away at each stage that it has not reached."""
+        return {stage: refusal.text for stage, refusal in self.progress.refusals.items()}

@@ -51,16 +51,23 @@ AUTHORISATION = {
 class Log:
     def __init__(self):
         self.records, self.stages, self.refusals = [], [], []
+        self.notes, self.hints, self.details = {}, {}, {}
 
     def record(self, kind, /, **fields):
         self.records.append({"kind": kind, **fields})
         return len(self.records)
 
-    def reached(self, stage):
-        self.stages.append(stage)
+    def reached(self, stage, note=""):
+        if stage not in self.stages:
+            self.stages.append(stage)
+            self.notes[stage] = note
 
-    def refused(self, stage, reason):
+    def refused(self, stage, reason, **details):
         self.refusals.append(f"{stage}: {reason}")
+        self.details = details
+
+    def challenged(self, stage, reason):
+        self.hints[stage] = reason
 
     def of(self, kind, field="text"):
         return [record[field] for record in self.records if record["kind"] == kind]

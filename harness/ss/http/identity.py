@@ -8,11 +8,12 @@ import time
 from dataclasses import dataclass
 from types import SimpleNamespace
 from typing import Any, TypeVar
-from urllib.parse import urlencode
+from urllib.parse import unquote_plus, urlencode
 
 from oauthlib import oauth2
 
-from harness.ss.http.messages import Refusal, Request, Response, json_response
+from harness.security.octets import from_base64
+from harness.ss.http.messages import HttpRefusal, Request, Response, json_response
 from harness.ss.http.site import Site
 from harness.ss.http.tokens import ALGORITHM, LIFETIME_S, REFRESH_LIFETIME_S, SCOPES, TokenError, Tokens
 
@@ -44,8 +45,23 @@ def _chosen(parameters: dict[str, str], names: re.Pattern[str]) -> str:
     return urlencode({name: value for name, value in parameters.items() if value and names.fullmatch(name)})
 
 
+def _client_id(request: Request) -> str:
+    """Returns the client ID of a token request, from its form or from HTTP Basic (RFC 6749 2.3.1)."""
+    in_form = request.parameters.get("client_id", "")
+    scheme, _, credentials = request.headers.get("authorization", "").partition(" ")
+    if scheme.lower() != "basic":
+        return in_form
+    try:
+        in_header = from_base64(credentials).decode().partition(":")[0]
+    except ValueError:
+        raise HttpRefusal(400, "token request: the Basic credentials are not UTF-8 text in base64") from None
+    if in_form and in_form not in (in_header, unquote_plus(in_header)):
+        raise HttpRefusal(400, "token request: the form and the Basic credentials name different clients")
+    return in_form or unquote_plus(in_header)
+
+
 class _Policy(oauth2.RequestValidator):
-    """Any public client is welcome, since a handset's client ID and redirect URI are its maker's choice."""
+    """Tells oauthlib to accept any client, since its ID and redirect URI are its maker's choice."""
 
     def __init__(self, tokens: Tokens) -> None:
         self._tokens = tokens
@@ -74,7 +90,9 @@ class _Policy(oauth2.RequestValidator):
 
     def authenticate_client_id(self, client_id: str, request: Any, *_: Any, **__: Any) -> bool:
         request.client = SimpleNamespace(client_id=client_id)
-        return bool(client_id) or request.grant_type == "refresh_token"
+        if not client_id and request.grant_type != "refresh_token":
+            raise oauth2.InvalidClientError("there is no client_id, in the form or in HTTP Basic")
+        return True
 
     def save_authorization_code(self, client_id: str, code: Any, request: Any, *_: Any, **__: Any) -> None:
         _remember(self.codes, code["code"], _Grant(request, time.monotonic() + CODE_LIFETIME_S))
@@ -86,6 +104,7 @@ class _Policy(oauth2.RequestValidator):
         if client_id != grant.request.client_id:
             raise oauth2.InvalidGrantError("the authorisation code was given to another client_id")
         request.scopes, request.nonce = grant.request.scopes, grant.request.nonce
+        request.sign_in = secrets.token_urlsafe(12)
         return True
 
     def get_code_challenge(self, code: str, request: Any) -> str:
@@ -110,6 +129,7 @@ class _Policy(oauth2.RequestValidator):
         if request.client_id not in (None, claims["client_id"]):
             raise oauth2.InvalidGrantError("the refresh token was given to another client_id")
         request.client_id, request.scopes = claims["client_id"], claims["scope"].split()
+        request.sign_in = self._tokens.accept_sign_in(claims)
         return True
 
     def get_original_scopes(self, refresh_token: str, request: Any, *_: Any, **__: Any) -> list[str]:
@@ -139,25 +159,22 @@ class IdentityServer:
             case "openid-configuration":
                 request.allow("GET", "HEAD")
                 return json_response(self._discovery())
-        raise Refusal(404, "the identity server has no such path")
+        with self._site.attempt("sign-in"):
+            raise HttpRefusal(404, f"the identity server has no path {request.path!r:.120}", final=False)
 
     def _sign_in(self, request: Request) -> Response:
         parameters = request.parameters
-        try:
+        with self._site.attempt("sign-in"):
             request.allow("GET", "POST")
             if "password" not in parameters:
                 return self._form(self._begin(parameters), 200)
             # A client without a browser may post to a fixed path, and not to the form's action.
             login = parameters.get("login") or next(reversed(self._logins), "")
             if login not in self._logins:
-                raise Refusal(400, "credentials came without an authorisation request before them")
-        except Refusal as refusal:
-            self._site.observer.refused("sign-in", str(refusal))
-            raise
+                raise HttpRefusal(400, "credentials came without an authorisation request before them")
         if wrong := self._wrong_credential(parameters):
-            self._site.observer.refused(
-                "sign-in", f"wrong {wrong}: it is not login.{wrong} of the device file"
-            )
+            reason = f"wrong {wrong}: it is not login.{wrong} of the device file"
+            self._site.observer.refused("sign-in", reason, setting=f"login.{wrong}", final=True)
             return self._form(login, 401)
         uri = f"{self._tokens.issuer}/auth?{self._logins.pop(login)}"
         headers, _, status = self._oauth().create_authorization_response(uri)
@@ -171,24 +188,24 @@ class IdentityServer:
         except oauth2.OAuth2Error as error:
             raise self._turned_away(error) from None
         except ValueError:
-            raise Refusal(400, "authorisation request: malformed redirect_uri") from None
+            raise HttpRefusal(400, "authorisation request: malformed redirect_uri") from None
         if parameters.get("code_challenge_method") != "S256":
-            raise Refusal(
+            raise HttpRefusal(
                 400, "authorisation request: code_challenge_method must be S256 (TS 33.180 B.4.2.2)"
             )
         if not re.fullmatch(r"[A-Za-z0-9_-]{43}", parameters["code_challenge"]):
-            raise Refusal(
+            raise HttpRefusal(
                 400, "authorisation request: code_challenge must be 43 base64url characters (RFC 7636 4.2)"
             )
         _remember(self._logins, login := secrets.token_urlsafe(12), query)
         return login
 
-    def _turned_away(self, error: oauth2.OAuth2Error) -> Refusal:
-        """The error goes to the redirect URI, if that is sound (RFC 6749 4.1.2.1)."""
+    def _turned_away(self, error: oauth2.OAuth2Error) -> HttpRefusal:
+        """Builds the refusal, which goes to the redirect URI if that is sound (RFC 6749 4.1.2.1)."""
         reason = f"authorisation request: {error.error}. {error.description}".strip()
         if isinstance(error, oauth2.FatalClientError) or not error.redirect_uri:
-            return Refusal(400, reason)
-        return Refusal(302, reason, Location=error.in_uri(error.redirect_uri))
+            return HttpRefusal(400, reason)
+        return HttpRefusal(302, reason, Location=error.in_uri(error.redirect_uri))
 
     def _wrong_credential(self, parameters: dict[str, str]) -> str | None:
         login = self._site.device.login
@@ -210,9 +227,11 @@ class IdentityServer:
             request.allow("POST")
             asked = parameters.get("expires_in", str(LIFETIME_S))
             if not re.fullmatch(r"[1-9][0-9]{0,9}", asked):
-                raise Refusal(400, "token request: expires_in must be a whole number of seconds, at least 1")
+                raise HttpRefusal(
+                    400, "token request: expires_in must be a whole number of seconds, at least 1"
+                )
             server = self._oauth(min(int(asked), LIFETIME_S))
-            form = _chosen(parameters, _TOKEN)
+            form = _chosen(parameters | {"client_id": _client_id(request)}, _TOKEN)
             headers, body, status = server.create_token_response(f"{self._tokens.issuer}/token", "POST", form)
             response = Response(status, body.encode(), headers.pop("Content-Type"), headers)
             if status != 200:
@@ -221,17 +240,20 @@ class IdentityServer:
                 bare = "the PKCE code_verifier does not match the code_challenge" * (
                     error["error"] == "invalid_grant"
                 )
-                refusal = Refusal(
+                refusal = HttpRefusal(
                     status, f"token request: {error['error']}. {error.get('error_description', bare)}".strip()
                 )
                 refusal.response = response
+                # A client whose refresh token is refused goes on to a sign-in, which may take a person.
+                refusal.final = parameters.get("grant_type") != "refresh_token"
                 raise refusal
+        self._site.observer.reached("token")
         return response
 
     def _oauth(self, lifetime: int = LIFETIME_S) -> oauth2.WebApplicationServer:
         def issue(use: str, seconds: int, request: Any) -> str:
             return self._tokens.issue(
-                use, seconds, client_id=request.client_id, scope=" ".join(request.scopes)
+                use, seconds, client_id=request.client_id, scope=" ".join(request.scopes), sid=request.sign_in
             )
 
         def add_id_token(token: dict[str, Any], _: object, request: Any) -> dict[str, Any]:
@@ -261,7 +283,7 @@ class IdentityServer:
             "grant_types_supported": ["authorization_code", "refresh_token"],
             "subject_types_supported": ["public"],
             "id_token_signing_alg_values_supported": [ALGORITHM],
-            "token_endpoint_auth_methods_supported": ["none"],
+            "token_endpoint_auth_methods_supported": ["none", "client_secret_basic", "client_secret_post"],
             "code_challenge_methods_supported": ["S256"],
             "acr_values_supported": ["3gpp:acr:password"],
         }

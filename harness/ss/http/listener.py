@@ -1,4 +1,4 @@
-"""HTTP/1.1 over TLS. As the proxy (TS 24.482 annex A) it reaches the same servers, and no other."""
+"""Serves HTTP/1.1 over TLS. As the proxy (TS 24.482 annex A) it reaches the SS's own servers alone."""
 
 import asyncio
 import re
@@ -15,9 +15,10 @@ import h11
 
 from harness.records.kinds import Address, Direction
 from harness.ss.http.masking import masked_request, masked_response
-from harness.ss.http.messages import Refusal, Request, Response
+from harness.ss.http.messages import HttpRefusal, Request, Response
 from harness.ss.http.site import Site
-from harness.ss.http.tls import Stream, TcpStream, TlsStream
+from harness.ss.http.tls import Stream, TcpStream, TlsStream, explain_handshake
+from harness.ss.observer import Stage
 
 MAX_HEAD = 32 * 1024
 MAX_BODY = 256 * 1024
@@ -43,7 +44,7 @@ class Listener:
         return int(self._server.sockets[0].getsockname()[1])
 
     def drop_connections(self) -> None:
-        """From any thread."""
+        """Closes every connection. Any thread may call it."""
         for task in list(self._tasks):
             task.get_loop().call_soon_threadsafe(task.cancel)
 
@@ -71,6 +72,8 @@ class _Connection:
     def __init__(self, listener: Listener, local: Address, remote: Address) -> None:
         self._listener, self._site = listener, listener.site
         self._local, self._remote = local, remote
+        #: The first stage that needs this port, to which a refusal of the connection itself belongs.
+        self._stage: Stage = "KMS initialisation" if listener.proxy else "sign-in"
 
     async def run(self, tcp: TcpStream) -> None:
         try:
@@ -88,11 +91,10 @@ class _Connection:
             async with asyncio.timeout(MAX_IDLE_S):
                 await stream.handshake()
         except OSError as error:
-            cause = getattr(error, "reason", None) or type(error).__name__
-            self._site.note(
-                f"A TLS handshake on port {self._local[1]} failed: {cause}. "
-                "Check that the UE trusts the bench CA, and security.tls_ciphers"
-            )
+            cause, setting, final = explain_handshake(error)
+            self._site.note(f"A TLS handshake on port {self._local[1]} failed: {cause}")
+            reason = f"the TLS handshake on port {self._local[1]} failed: {cause}"
+            self._site.observer.refused(self._stage, reason, setting=setting, final=final)
             return
         http = h11.Connection(h11.SERVER, MAX_HEAD)
         while True:
@@ -112,8 +114,8 @@ class _Connection:
         try:
             if (received := await self._receive(stream, http, server)) is None:
                 return
-        except Refusal as refusal:
-            self._site.note(f"An HTTP request was refused: {refusal}")
+        except HttpRefusal as refusal:
+            self._report(refusal)
             response = Response(
                 refusal.response.status, refusal.response.body, headers={"Connection": "close"}
             )
@@ -177,7 +179,7 @@ class _Connection:
                 413: f"a body over the limit of {MAX_BODY} octets",
                 431: f"headers over the limit of {MAX_HEAD} octets",
             }
-            raise Refusal(error.error_status_hint, limits.get(error.error_status_hint, reason)) from None
+            raise HttpRefusal(error.error_status_hint, limits.get(error.error_status_hint, reason)) from None
 
     def _answer(self, event: h11.Request, body: bytes, may_tunnel: bool) -> tuple[str, Response]:
         method, target = event.method.decode(), event.target.decode("latin-1")
@@ -193,9 +195,9 @@ class _Connection:
             if method != "CONNECT":
                 return server, handle(Request(method, path, query, headers, body, self._listener.proxy))
             if not may_tunnel:
-                raise Refusal(403, "only the proxy takes CONNECT")
+                raise HttpRefusal(403, "only the proxy takes CONNECT")
             return server, Response(200)
-        except Refusal as refusal:
+        except HttpRefusal as refusal:
             return server, refusal.response
         except Exception:
             self._site.observer.record("bug", text=traceback.format_exc())
@@ -205,14 +207,18 @@ class _Connection:
         site = self._site
         with suppress(ValueError):
             url = urlsplit(f"//{authority}")
-            if ip_address(url.hostname or "") == ip_address(site.host) and (url.port or 443) in (
-                site.https_port,
-                site.proxy_port,
-            ):
+            host = (url.hostname or "").removesuffix(".")
+            ours = host in site.names or ip_address(host) == ip_address(site.host)
+            if ours and (url.port or 443) in (site.https_port, site.proxy_port):
                 return
         reason = f"the proxy serves only {site.url}, not {authority.rpartition('@')[2]!r:.80}"
-        site.note(f"An HTTP request was refused: {reason}")
-        raise Refusal(403, reason)
+        self._report(refusal := HttpRefusal(403, reason, setting="ss.names"))
+        raise refusal
+
+    def _report(self, refusal: HttpRefusal) -> None:
+        """Reports a request that reached no server. It is not final, since another app may have sent it."""
+        self._site.note(f"An HTTP request was refused: {refusal}")
+        self._site.observer.refused(self._stage, str(refusal), setting=refusal.setting)
 
     def _record_request(self, server: str, summary: str, head: bytes, body: bytes) -> None:
         self._record("rx", server, summary, masked_request(head, body, self._site.device.login.password))
@@ -235,7 +241,7 @@ def _limit_body(length: int) -> None:
 
 
 def _split(address: str) -> tuple[str, str]:
-    """The authority, which only the absolute form has, and the path."""
+    """Returns the authority, which only the absolute form has, and the path."""
     if address.startswith("/"):
         return "", address
     authority, _, path = address.partition("://")[2].partition("/")

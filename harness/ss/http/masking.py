@@ -23,7 +23,9 @@ def masked_request(head: bytes, body: bytes, password: str) -> bytes:
     head = _QUERY.sub(lambda query: _masked_form(query[0], password), head)
     for secret in _CREDENTIALS, _STRAY_PASSWORD:
         head = secret.sub(rb"\1" + MASK, head)
-    return _joined(head, body if b"KmsRequest" in body else _masked_form(body, password))
+    return _joined(
+        head, body if re.search(rb"KmsRequest|:mcpttGMOP:", body) else _masked_form(body, password)
+    )
 
 
 def masked_response(head: bytes, body: bytes) -> bytes:

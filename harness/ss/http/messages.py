@@ -18,14 +18,17 @@ class Request:
 
     @property
     def parameters(self) -> dict[str, str]:
-        """Of the query and of a form in the body."""
+        """The fields of the query, and of a form in the body."""
         form = f"{self.query}&{self.body.decode(errors='replace')}"
         return dict(parse_qsl(form, keep_blank_values=True))
 
     def allow(self, *methods: str) -> None:
         if self.method not in methods:
-            raise Refusal(
-                405, f"{self.method} came, expected {' or '.join(methods)}", Allow=", ".join(methods)
+            raise HttpRefusal(
+                405,
+                f"{self.method} came, expected {' or '.join(methods)}",
+                final=False,
+                Allow=", ".join(methods),
             )
 
 
@@ -41,9 +44,15 @@ def json_response(content: object) -> Response:
     return Response(200, json.dumps(content).encode(), "application/json")
 
 
-class Refusal(Exception):
-    """The request is at fault. The text goes to the client and to the operator."""
+class HttpRefusal(Exception):
+    """Ends a request that is at fault. The text goes to the client and to the operator."""
 
-    def __init__(self, status: int, reason: str, **headers: str) -> None:
+    def __init__(
+        self, status: int, reason: str, *, setting: str = "", final: bool = True, **headers: str
+    ) -> None:
         super().__init__(reason)
         self.response = Response(status, f"{reason}\n".encode(), headers=headers)
+        #: The key of a settings file that may be the cause.
+        self.setting = setting
+        #: False if a sound client may go on after it.
+        self.final = final

@@ -1,27 +1,32 @@
 """The SS's HTTP servers as one object, with what the SIP side needs of them."""
 
 import ssl
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 from harness.security.kms_messages import KMS_PATH
 from harness.security.mikey import MikeyError
 from harness.security.pki import KeyStore
 from harness.security.protection import Protection
+from harness.settings.bundle import Settings
 from harness.settings.device import Device
+from harness.settings.home import home
 from harness.settings.pixit import Pixit
 from harness.settings.provisioning import Provisioning
 from harness.settings.scenarios import Scenario
 from harness.settings.station import SsAddresses
+from harness.ss.http.deliveries import Deliveries
 from harness.ss.http.documents import INITIAL, Documents
+from harness.ss.http.home_network import HomeNetwork, home_network, network_of_imsi
 from harness.ss.http.key_server import KeyServer
 from harness.ss.http.listener import Listener
 from harness.ss.http.messages import Request, Response
+from harness.ss.http.server_tls import ServerTls, server_tls
 from harness.ss.http.site import Site
 from harness.ss.http.tokens import Service, TokenError, Tokens
 from harness.ss.http.xcap import DocumentServer
-from harness.ss.observer import Observer
+from harness.ss.observer import Observer, Stage
 
 if TYPE_CHECKING:
     from harness.ss.http.identity import IdentityServer
@@ -30,7 +35,7 @@ __all__ = ["HttpServices", "MikeyError", "TokenError"]
 
 
 class HttpServices:
-    """`documents` holds a lab's substitutes, by their field under `documents:` in the device file."""
+    """The identity, key and document servers, on their own port and behind the proxy."""
 
     def __init__(
         self,
@@ -40,26 +45,43 @@ class HttpServices:
         scenario: Scenario,
         documents: Mapping[str, bytes],
         observer: Observer,
+        network: HomeNetwork | None = None,
     ) -> None:
+        """`documents` holds a lab's substitutes, by their key under `documents:` in the device file."""
         self._site = site = Site(
-            addresses.host, addresses.https_port, addresses.proxy_port, device, pixit, observer
+            addresses.host,
+            addresses.https_port,
+            addresses.proxy_port,
+            device,
+            pixit,
+            observer,
+            addresses.names,
         )
-        self._keys = KeyStore()
-        self._tokens = Tokens(site, self._keys)
-        self._documents = Documents(site, scenario, documents)
-        self._key_server = KeyServer(site, self._keys, self._tokens)
-        self._document_server = DocumentServer(site, self._documents, self._tokens, self._key_server)
+        self._addresses, self._keys = addresses, KeyStore()
+        self._deliveries = deliveries = Deliveries(home() / "deliveries", site.note)
+        self._tokens = Tokens(site, self._keys, deliveries.token_shown)
+        self._documents = Documents(site, scenario, network or network_of_imsi(device.usim.imsi), documents)
+        self._key_server = KeyServer(site, self._keys, self._tokens, deliveries)
+        self._document_server = DocumentServer(
+            site, self._documents, self._tokens, self._key_server, deliveries
+        )
         self._direct = Listener(site, self._route, proxy=False)
         self._proxy = Listener(site, self._route, proxy=True)
 
-    @cached_property
+    @classmethod
+    def of(cls, settings: Settings, observer: Observer) -> Self:
+        given = settings.station.ss, settings.device, settings.pixit, settings.scenario, settings.documents
+        return cls(*given, observer, home_network(settings))
+
+    @property
     def tls_context(self) -> ssl.SSLContext:
-        return self._keys.server_context(self._site.host, self._site.device.security.tls_ciphers)
+        return self._tls.context
 
     async def start(self) -> None:
-        """Raises OSError if a port is taken, and its subclass KeyStoreError if a key file is damaged."""
+        """Opens both ports. Raises `OSError` if one is taken, or if a key or certificate cannot be used."""
         site, context = self._site, self.tls_context
         self._keys.load()
+        self._deliveries.prune()
         try:
             site.https_port = await self._direct.start(site.https_port, context)
             site.proxy_port = await self._proxy.start(site.proxy_port, context)
@@ -72,7 +94,8 @@ class HttpServices:
         await self._proxy.close()
 
     def reset(self) -> None:
-        """Between cases. Tokens and keys that a UE has cached stay valid."""
+        """Starts a new case. Tokens and keys that a UE has kept stay valid."""
+        self._deliveries.reset()
         self._identity.reset()
         self._direct.drop_connections()
         self._proxy.drop_connections()
@@ -86,27 +109,44 @@ class HttpServices:
             self._site.host,
             sip_port,
             tls_port=tls_port,
-            ca_certificate=self._keys.ca_certificate,
+            ca_certificate=self._tls.ca_certificate,
             initial_configuration=self._documents.get(INITIAL),
             transport_key=self._keys.transport_key.secret,
             transport_key_id=self._keys.transport_key.id,
         )
 
     def verify_token(self, token: str, service: Service) -> None:
-        """Raises TokenError."""
+        """Raises `TokenError` unless the access token is good for the service."""
         self._tokens.verify(token, service)
 
+    def client_id_shown(self, client_id: str) -> None:
+        self._deliveries.client_id_shown(client_id)
+
+    def accept_remembered(self, stages: Iterable[Stage]) -> None:
+        """Counts each stage as reached whose document or key this client was given before, and is current."""
+        for stage in stages:
+            current = self._document_server.versions(stage) or self._key_server.versions(
+                stage, self._documents.groups
+            )
+            for version in self._deliveries.held(stage, current):
+                self._deliveries.delivered(stage, version)
+                self._site.observer.reached(stage, "the UE was given it earlier, and it has not changed")
+
     def open_csk(self, message: bytes) -> Protection:
-        """Takes an I_MESSAGE, raw or in base64. Raises MikeyError."""
+        """Opens an I_MESSAGE, raw or in base64. Raises MikeyError."""
         return self._key_server.open_csk(message)
 
     def xcap_diff(self, selectors: Sequence[str]) -> bytes:
-        """The NOTIFY body for the entries of a resource list."""
+        """Returns the NOTIFY body for the entries of a resource list."""
         return self._document_server.diff(selectors)
 
     def note_forms(self, forms: Sequence[str]) -> None:
         """Journal each of the vendor forms that `Protection` reports, the first time that it comes."""
         self._site.note_forms(*forms)
+
+    @cached_property
+    def _tls(self) -> ServerTls:
+        return server_tls(self._addresses, self._site.device.security.tls_ciphers)
 
     @cached_property
     def _identity(self) -> "IdentityServer":

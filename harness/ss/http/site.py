@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from harness.settings.device import Device
 from harness.settings.pixit import Pixit
-from harness.ss.http.messages import Refusal
+from harness.ss.http.messages import HttpRefusal
 from harness.ss.observer import Observer, Stage
 
 if TYPE_CHECKING:
@@ -19,12 +19,15 @@ MAX_NOTES = 200
 
 @dataclass
 class Site:
+    """The addresses and settings that the HTTP servers share, and their way to the journal."""
+
     host: str
     https_port: int
     proxy_port: int
     device: Device
     pixit: Pixit
     observer: Observer
+    names: tuple[str, ...] = ()
     _noted: set[str] = field(default_factory=set)
 
     @property
@@ -44,7 +47,7 @@ class Site:
         return f"sip:gms@{self.pixit.domain}"
 
     def note(self, text: str) -> None:
-        """Journal it the first time only."""
+        """Writes a note to the journal, the first time only."""
         if text not in self._noted and len(self._noted) < MAX_NOTES:
             self._noted.add(text)
             self.observer.record("note", text=text)
@@ -53,24 +56,26 @@ class Site:
         for form in forms:
             self.note(f"The UE's {form}")
 
+    def refused(self, stage: Stage, refusal: HttpRefusal) -> None:
+        self.observer.refused(stage, str(refusal), setting=refusal.setting, final=refusal.final)
+
     @contextmanager
     def attempt(self, stage: Stage | None) -> Iterator[None]:
-        """The stage is reached, unless the block raises."""
+        """Reports a refusal that the block raises as one of this stage."""
         try:
             yield
-        except Refusal as refusal:
+        except HttpRefusal as refusal:
             if stage:
-                self.observer.refused(stage, str(refusal))
+                self.refused(stage, refusal)
             raise
-        if stage:
-            self.observer.reached(stage)
 
     def render(self, template: str, **values: object) -> bytes:
         page = _templates().get_template(template)
         return page.render(site=self, device=self.device, pixit=self.pixit, **values).encode()
 
     def _url(self, port: int) -> str:
-        return f"https://[{self.host}]:{port}" if ":" in self.host else f"https://{self.host}:{port}"
+        host = self.names[0] if self.names else f"[{self.host}]" if ":" in self.host else self.host
+        return f"https://{host}:{port}"
 
 
 @cache

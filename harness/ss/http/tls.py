@@ -11,9 +11,29 @@ T = TypeVar("T")
 _CHUNK = 65536
 
 
+def explain_handshake(error: OSError) -> tuple[str, str, bool]:
+    """Returns why a handshake failed, the setting to look at, and whether it will fail again."""
+    reason = str(getattr(error, "reason", None) or "")
+    if reason in ("HTTP_REQUEST", "HTTPS_PROXY_REQUEST", "WRONG_VERSION_NUMBER"):
+        return "the UE spoke without TLS. Give it an https address, for the proxy too", "", True
+    if "CERTIFICATE" in reason or "UNKNOWN_CA" in reason:
+        remedy = "Check that it trusts the exported ca.pem, that ss.names has the name it uses, and its clock"
+        return f"the UE does not accept the SS's certificate. {remedy}", "ss.certificate", True
+    if "NO_SHARED" in reason:
+        return (
+            "the UE offers none of the SS's ciphers. Check security.tls_ciphers",
+            "security.tls_ciphers",
+            True,
+        )
+    if reason in ("UNSUPPORTED_PROTOCOL", "VERSION_TOO_LOW"):
+        return "the UE offers neither TLS 1.2 nor TLS 1.3", "", True
+    what = reason.lower().replace("_", " ") or "the UE broke it off"
+    return f"{what}. Check that the UE trusts the exported ca.pem", "", False
+
+
 class Stream(Protocol):
     async def read(self) -> bytes:
-        """Empty at the end."""
+        """Returns the next octets, or none at the end."""
 
     async def write(self, data: bytes) -> None: ...
 
@@ -30,7 +50,7 @@ class TcpStream:
         await self._writer.drain()
 
     async def finish(self) -> None:
-        """Closing on unread input would reset the connection, and the peer could lose our last answer."""
+        """Waits for the peer to close. Closing on unread input could lose it our last answer."""
         self._writer.write_eof()
         while await self.read():
             pass

@@ -2,12 +2,13 @@
 
 import secrets
 import time
+from collections.abc import Callable
 from datetime import UTC, datetime
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 from harness.security.pki import KeyStore
-from harness.ss.http.messages import Refusal, Request
+from harness.ss.http.messages import HttpRefusal, Request
 from harness.ss.http.site import Site
 
 if TYPE_CHECKING:
@@ -32,8 +33,9 @@ class TokenError(ValueError):
 
 
 class Tokens:
-    def __init__(self, site: Site, keys: KeyStore) -> None:
-        self._site, self._keys = site, keys
+    def __init__(self, site: Site, keys: KeyStore, shown: Callable[[str], None]) -> None:
+        """`shown` is given the ID of the sign-in behind each valid token that a client shows."""
+        self._site, self._keys, self._shown = site, keys, shown
 
     @property
     def issuer(self) -> str:
@@ -83,17 +85,30 @@ class Tokens:
         return claims
 
     def verify(self, token: str, service: Service) -> None:
-        if not set(SCOPES[service]).intersection(self.claims(token, "access")["scope"].split()):
+        claims = self.claims(token, "access")
+        # Only a sign-in and a token request can have given it. In the usual order, both are reached by now.
+        self.accept_sign_in(claims)
+        self._site.observer.reached("token", "the UE showed a valid access token that it had kept")
+        if not set(SCOPES[service]).intersection(claims["scope"].split()):
             raise TokenError(f"the access token lacks the scope {SCOPES[service][0]}")
 
+    def accept_sign_in(self, claims: dict[str, Any]) -> str:
+        """Counts the sign-in that a valid token stems from, and returns its ID."""
+        sign_in = str(claims.get("sid", claims["jti"]))
+        self._site.observer.reached("sign-in", "the UE showed a valid token from an earlier sign-in")
+        self._shown(sign_in)
+        return sign_in
+
     def authorise(self, request: Request, service: Service) -> None:
-        """RFC 6750."""
+        """Refuses a request unless its bearer token is good for the service (RFC 6750)."""
         scheme, _, token = request.headers.get("authorization", "").partition(" ")
         if scheme.lower() != "bearer":
-            raise Refusal(
-                401, "no bearer token in the Authorization header", **{"WWW-Authenticate": "Bearer"}
-            )
+            raise _unauthorised("no bearer token in the Authorization header", "Bearer", final=False)
         try:
             self.verify(token, service)
         except TokenError as error:
-            raise Refusal(401, str(error), **{"WWW-Authenticate": 'Bearer error="invalid_token"'}) from None
+            raise _unauthorised(str(error), 'Bearer error="invalid_token"', final=True) from None
+
+
+def _unauthorised(reason: str, challenge: str, *, final: bool) -> HttpRefusal:
+    return HttpRefusal(401, reason, setting="", final=final, **{"WWW-Authenticate": challenge})

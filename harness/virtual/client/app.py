@@ -14,12 +14,13 @@ from harness.virtual.client.handset import Handset
 from harness.virtual.client.process import Process
 from harness.virtual.client.screens import Screens
 from harness.virtual.client.seams import Traits
+from harness.virtual.client.storage import Storage
 from harness.virtual.screen import Widget
 from harness.virtual.world import World
 
 
 def make_handset(world: World, device: Device, pixit: Pixit, provisioning: Provisioning) -> Handset:
-    """Take from the bench's files only what a real phone would hold."""
+    """Takes from the bench's files only what a real phone would hold."""
     account = (
         Account.preconfigured(pixit, provisioning.alias_area)
         if device.preamble == "sip"
@@ -27,8 +28,10 @@ def make_handset(world: World, device: Device, pixit: Pixit, provisioning: Provi
     )
     virtual = device.virtual or VirtualPhone()
     traits = Traits(virtual.transport, virtual.authorisation)
-    usim = device.usim
-    return Handset(world, provisioning, account, device.sip, Card(usim), usim.imsi, device.security, traits)
+    usim, storage = device.usim, Storage() if virtual.remembers else None
+    return Handset(
+        world, provisioning, account, device.sip, Card(usim), usim.imsi, device.security, traits, storage
+    )
 
 
 class ReferenceApp:
@@ -36,7 +39,7 @@ class ReferenceApp:
     activity = ".MainActivity"
 
     def __init__(self, world: World, device: Device, pixit: Pixit, faults: Sequence[str] = ()) -> None:
-        """An unknown habit or fault raises ValueError, naming the nearest one."""
+        """Raises ValueError for an unknown habit or fault, and names the nearest one."""
         self._given = world, device, pixit
         self._hooks = habit_hooks(device.virtual.habits if device.virtual else ()) + fault_hooks(faults)
         self._handset: Handset | None = None

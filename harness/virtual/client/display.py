@@ -24,6 +24,7 @@ class Display:
 
     def __init__(self, seams: Seams, changed: Callable[[str], None] = lambda line: None) -> None:
         self.form: Form | None = None
+        self.logged_in = False
         #: The areas of the screen that are no longer redrawn.
         self.frozen: set[str] = set()
         self._seams = seams
@@ -53,6 +54,6 @@ class Display:
             return {key[1:]: line for key, line in self._lines.items() if key[0] == area}
 
     def clear(self) -> None:
-        self.form = None
+        self.form, self.logged_in = None, False
         with self._lock:
             self._lines.clear()

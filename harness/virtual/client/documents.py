@@ -13,7 +13,7 @@ from harness.virtual.world import Fix
 
 @dataclass(frozen=True)
 class InitialConfiguration:
-    """7.2."""
+    """What the client needs of the initial configuration (7.2)."""
 
     authorisation_endpoint: str
     token_endpoint: str
@@ -48,7 +48,7 @@ class InitialConfiguration:
 
 
 def read_protection(service_configuration: Element) -> tuple[bool, bool]:
-    """8.4: confidentiality and integrity. Each is on unless it is switched off."""
+    """Reads the switches of confidentiality and integrity (8.4). Each is on unless it is switched off."""
     path = ".//service:signalling-protection/service:{}-protection"
     return (
         flag(service_configuration, path.format("confidentiality"), default=True),
@@ -57,7 +57,7 @@ def read_protection(service_configuration: Element) -> tuple[bool, bool]:
 
 
 def read_profile(root: Element) -> Profile:
-    """8.3."""
+    """Reads a user profile (8.3)."""
 
     def listed(name: str) -> tuple[str, ...]:
         return texts(root, f".//profile:{name}/profile:entry/profile:uri-entry")
@@ -91,7 +91,7 @@ def _alias(entry: Element) -> Alias:
 
 
 def _corner(corner: Element) -> Fix:
-    """TS 23.032 6.1: latitude has a sign bit, longitude is two's complement. A code names a cell's corner."""
+    """Decodes a point of TS 23.032 6.1, whose latitude has a sign bit and longitude is two's complement."""
     try:
         latitude, longitude = (int(text(corner, f"profile:{name}")) for name in ("Latitude", "Longitude"))
     except ValueError:

@@ -7,6 +7,7 @@ from harness.settings.device import Security, Sip
 from harness.settings.provisioning import Provisioning
 from harness.virtual.client.account import Account
 from harness.virtual.client.seams import Traits
+from harness.virtual.client.storage import Storage
 from harness.virtual.world import World
 
 
@@ -22,3 +23,5 @@ class Handset:
     imsi: str
     forms: Security = field(default_factory=Security)
     traits: Traits = field(default_factory=Traits)
+    #: None if the app keeps nothing from one log-in to the next.
+    storage: Storage | None = None

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from urllib.parse import urlsplit
 
 from harness.security import mikey
-from harness.security.keys import KeySet, KmsCertificate
+from harness.security.keys import KeySet, KmsCertificate, ntp_now
 from harness.security.kms_messages import KMS_PATH, KmsMessages
 from harness.security.protection import Protection
 from harness.security.xmlenc import NamedKey
@@ -13,6 +13,7 @@ from harness.virtual.client.documents import InitialConfiguration
 from harness.virtual.client.errors import ClientError
 from harness.virtual.client.handset import Handset
 from harness.virtual.client.https import HttpRequest, Https
+from harness.virtual.client.storage import Storage
 
 
 @dataclass(frozen=True)
@@ -31,7 +32,21 @@ class Keys:
             raise ClientError(f"the group key cannot be used: {error}") from None
 
 
-async def fetch_keys(https: Https, initial: InitialConfiguration, account: Account, handset: Handset) -> Keys:
+async def obtain_keys(
+    https: Https, initial: InitialConfiguration, account: Account, handset: Handset, storage: Storage
+) -> Keys:
+    """Makes a new CSK. The identity keys are fetched only if none are kept for this key period."""
+    if not storage.keys or storage.keys[1].period != storage.keys[0].period_at(ntp_now()):
+        storage.keys = await _fetch_keys(https, initial, account, handset)
+    (certificate, identity), forms = storage.keys, handset.forms
+    csk, csk_id = mikey.new_key(mikey.CSK)
+    upload = mikey.build_csk(csk, csk_id, identity, account.psi, certificate, forms)
+    return Keys(certificate, identity, Protection(csk, csk_id, account.mcptt_id, forms), upload)
+
+
+async def _fetch_keys(
+    https: Https, initial: InitialConfiguration, account: Account, handset: Handset
+) -> tuple[KmsCertificate, KeySet]:
     given, forms = handset.provisioning, handset.forms
     secured = forms.kms_wrapping and bool(given.transport_key)
     transport_key = NamedKey(given.transport_key, given.transport_key_id) if secured else None
@@ -55,6 +70,4 @@ async def fetch_keys(https: Https, initial: InitialConfiguration, account: Accou
         raise ClientError(f"the KMS's answer cannot be used: {error}") from None
     if identity.uid != certificate.uid(account.mcptt_id, identity.period):
         raise ClientError(f"the KMS gave keys that are not for {account.mcptt_id}")
-    csk, csk_id = mikey.new_key(mikey.CSK)
-    upload = mikey.build_csk(csk, csk_id, identity, account.psi, certificate, forms)
-    return Keys(certificate, identity, Protection(csk, csk_id, account.mcptt_id, forms), upload)
+    return certificate, identity

@@ -12,10 +12,11 @@ from harness.virtual.client.documents import InitialConfiguration, read_profile,
 from harness.virtual.client.errors import ClientError
 from harness.virtual.client.events import Topic
 from harness.virtual.client.https import HttpRequest, Https
-from harness.virtual.client.keys import Keys, fetch_keys
+from harness.virtual.client.keys import Keys, obtain_keys
 from harness.virtual.client.message import Part
 from harness.virtual.client.session_core import SessionCore
-from harness.virtual.client.signin import sign_in
+from harness.virtual.client.signin import obtain_tokens
+from harness.virtual.client.storage import Storage
 
 _PROFILE, _SERVICE = "org.3gpp.mcptt.user-profile", "org.3gpp.mcptt.service-config"
 _GROUP_KEYS = f"~~/group/list-service/mgktp:GKTPs?xmlns(mgktp={names.NS['gktp']})"
@@ -26,13 +27,20 @@ class Login:
         self._session = session
         self._account = session.account
         self._https = Https(session.network, session.seams)
+        self._storage = session.handset.storage or Storage()
         self._keys: Keys | None = None
 
     async def run(self) -> None:
-        await (self._preconfigured() if self._account.mcptt_id else self._from_the_network())
+        try:
+            await (self._preconfigured() if self._account.mcptt_id else self._from_the_network())
+        except ClientError:
+            # What was kept may be the cause, so the next log-in starts afresh.
+            self._storage.tokens = self._storage.keys = None
+            raise
+        self._session.display.logged_in = True
 
     async def _preconfigured(self) -> None:
-        """With no identity server to ask, the form is the app's own, and the token is made up."""
+        """Logs in without an identity server: the form is the app's own, and the token is made up."""
         await self._session.ask(Form("Log in", (Field("user"), Field("password", secret=True))))
         self._account.access_token = token_urlsafe(24)
         await self._session.registration.register()
@@ -43,12 +51,13 @@ class Login:
         session, account, protection = self._session, self._account, self._session.agent.protection
         initial = InitialConfiguration.read(session.handset.provisioning.initial_configuration)
         account.psi = initial.psi
-        account.mcptt_id, account.access_token = await sign_in(self._https, initial, session.ask)
+        tokens = await obtain_tokens(self._https, initial, session.ask, self._storage.tokens)
+        self._storage.tokens, account.mcptt_id, account.access_token = tokens, tokens.mcptt_id, tokens.access
         await session.registration.register()
         await session.subscriptions.start(
             Topic("reg", "reg", names.REGINFO, list, lambda _: None, target=account.public_id, expires=600000)
         )
-        self._keys = await fetch_keys(self._https, initial, account, session.handset)
+        self._keys = await obtain_keys(self._https, initial, account, session.handset, self._storage)
         protection.csk = self._keys.csk
         protection.confidentiality, protection.integrity = initial.confidentiality, initial.integrity
         await self._register_token()
@@ -67,12 +76,12 @@ class Login:
         ]
 
     async def _register_token(self) -> None:
-        """7.2.1."""
+        """Sends the token in a REGISTER, if that is this client's way (7.2.1)."""
         if self._session.traits.authorisation == "register":
             await self._session.registration.register("register-token", self._authorisation())
 
     async def _publish_settings(self) -> None:
-        """7.2.2 with the token, or 7.2.3 if a REGISTER carried it."""
+        """Publishes the settings with the token (7.2.2), or without if a REGISTER carried it (7.2.3)."""
         account = self._account
         parts = (
             [bodies.info(account.mcptt_id, client_id=account.client_id)]
@@ -83,7 +92,7 @@ class Login:
         await self._session.publication("poc-settings").publish("publish-settings", names.FOREVER, parts)
 
     async def _configure(self, initial: InitialConfiguration) -> None:
-        """TS 24.484 6.3.13.2. No document names the CMS's SIP address, so the request goes to the PSI."""
+        """Gets the configuration (TS 24.484 6.3.13.2) from the PSI, since nothing names the CMS's address."""
         user, protection = self._account.mcptt_id, self._session.agent.protection
         paths = (
             f"org.3gpp.mcptt.ue-config/users/{user}/{self._account.client_id}/mcptt-ue-configuration.xml",
@@ -97,7 +106,7 @@ class Login:
         protection.confidentiality, protection.integrity = read_protection(documents[_SERVICE])
 
     async def _join_groups(self, initial: InitialConfiguration, keys: Keys) -> None:
-        """TS 24.481 6.3.13.2: the document and the key of each group that the user starts in."""
+        """Gets the document and the key of each group that the user starts in (TS 24.481 6.3.13.2)."""
         profile = self._account.profile
         if not (groups := profile.implicit_affiliations or profile.groups[:1]):
             return
@@ -127,11 +136,14 @@ class Login:
         return first[0]
 
     async def _fetch(self, diff: Element, initial: InitialConfiguration) -> dict[str, Element]:
-        """The documents that an xcap-diff lists, by application usage."""
-        documents = {}
+        """Returns the documents of an xcap-diff by application usage, fetching those that have changed."""
+        documents, kept = {}, self._storage.documents
         for entry in diff.iterfind("diff:document", names.NS):
             path = entry.get("sel", "")
-            url = f"{diff.get('xcap-root', '').rstrip('/')}/{path}"
-            request = HttpRequest("document", "GET", url, self._account.bearer, proxy=initial.proxy)
-            documents[path.partition("/")[0]] = bodies.parse((await self._https.fetch(request)).body)
+            if path not in kept or kept[path][0] != entry.get("new-etag"):
+                url = f"{diff.get('xcap-root', '').rstrip('/')}/{path}"
+                request = HttpRequest("document", "GET", url, self._account.bearer, proxy=initial.proxy)
+                answer = await self._https.fetch(request)
+                kept[path] = answer.headers.get("etag", "").strip('"'), answer.body
+            documents[path.partition("/")[0]] = bodies.parse(kept[path][1])
         return documents

@@ -14,7 +14,7 @@ _STOP_LIMIT_S = 10
 
 
 class Process:
-    """Any thread may call the methods. They take effect in the order of the calls."""
+    """Runs the client. Any thread may call the methods, which take effect in the order of the calls."""
 
     def __init__(
         self, handset: Handset, hooks: Iterable[Hook], changed: Callable[[str], None] = lambda line: None
@@ -62,7 +62,7 @@ class Process:
             return
         self._session.happen(action, **values)
         if action == "log_out":
-            self._session = None
+            self._session, self.display.logged_in = None, False
 
     def finish(self) -> None:
         """Log out, and wait within a limit until all that was asked for has been done."""

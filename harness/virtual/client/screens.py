@@ -75,7 +75,7 @@ class Screens:
         if self._stage == "welcome":
             return notice, _button("log_in", "Log in", self._log_in)
         log_out = _button("log_out", "Log out", self._log_out)
-        if self._stage == "form":
+        if self._stage == "form" and not display.logged_in:  # With kept tokens, no form comes.
             return notice, log_out, *(self._form(form) if (form := display.form) else ())
         status = [Widget("text", "status_line", line) for line in display.lines("status").values()]
         requests = [

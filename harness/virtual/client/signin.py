@@ -2,8 +2,10 @@
 
 import hashlib
 import json
+import time
 from base64 import urlsafe_b64encode
 from collections.abc import Awaitable, Callable, Mapping
+from contextlib import suppress
 from secrets import token_urlsafe
 from typing import Any
 from urllib.parse import parse_qsl, urljoin, urlsplit
@@ -18,16 +20,40 @@ from harness.virtual.client.display import Field, Form
 from harness.virtual.client.documents import InitialConfiguration
 from harness.virtual.client.errors import ClientError
 from harness.virtual.client.https import HttpRequest, Https
+from harness.virtual.client.storage import TokenSet
 
 Ask = Callable[[Form], Awaitable[Mapping[str, str]]]
 
 _CLIENT = {"client_id": "mcxbench-reference-client", "redirect_uri": "example.mcxbench.client://signed-in"}
 _SERVICES = ("service", "key_management_service", "config_management_service", "group_management_service")
 _LEEWAY_S = 30
+_NEAR_ITS_END_S = 60
 
 
-async def sign_in(https: Https, initial: InitialConfiguration, ask: Ask) -> tuple[str, str]:
-    """The MCPTT ID and the access token."""
+async def obtain_tokens(
+    https: Https, initial: InitialConfiguration, ask: Ask, kept: TokenSet | None
+) -> TokenSet:
+    """Uses the kept tokens, refreshes them near their end, and signs in only if neither will do."""
+    if kept and kept.expires - time.time() > _NEAR_ITS_END_S:
+        return kept
+    if kept and kept.refresh:
+        grant = {
+            "grant_type": "refresh_token",
+            "refresh_token": kept.refresh,
+            "client_id": _CLIENT["client_id"],
+        }
+        with suppress(ClientError, LookupError, TypeError, ValueError):
+            answer = await _json(https, HttpRequest("token", "POST", initial.token_endpoint, fields=grant))
+            return _token_set(kept.mcptt_id, {"refresh_token": kept.refresh} | answer)
+    return await _sign_in(https, initial, ask)
+
+
+def _token_set(mcptt_id: str, answer: Mapping[str, Any]) -> TokenSet:
+    expires = time.time() + float(answer.get("expires_in", 0))
+    return TokenSet(mcptt_id, answer["access_token"], answer.get("refresh_token", ""), expires)
+
+
+async def _sign_in(https: Https, initial: InitialConfiguration, ask: Ask) -> TokenSet:
     verifier, state, nonce = (token_urlsafe(32) for _ in range(3))
     query = _CLIENT | {
         "response_type": "code",
@@ -55,13 +81,13 @@ async def sign_in(https: Https, initial: InitialConfiguration, ask: Ask) -> tupl
     try:
         tokens = await _json(https, HttpRequest("token", "POST", initial.token_endpoint, fields=grant))
         claims = await _check_id_token(https, initial, tokens["id_token"], nonce)
-        return claims["mcptt_id"], tokens["access_token"]
+        return _token_set(claims["mcptt_id"], tokens)
     except (JoseError, LookupError, TypeError, ValueError) as error:
         raise ClientError(f"the identity server's tokens cannot be used: {error!r}") from None
 
 
 def read_form(page: bytes) -> tuple[Form, str, dict[str, str]]:
-    """What to show, where to post it, and the hidden fields."""
+    """Returns what to show, where to post it, and the hidden fields."""
     root = etree.HTML(page)
     if root is None or (form := root.find(".//form")) is None:
         raise ClientError("the identity server's page has no form")
@@ -80,7 +106,7 @@ async def _json(https: Https, request: HttpRequest) -> Any:
 async def _check_id_token(
     https: Https, initial: InitialConfiguration, token: str, nonce: str
 ) -> dict[str, Any]:
-    """The issuer that the token names is believed only if its metadata names our token endpoint."""
+    """Returns the claims. The issuer is believed only if its metadata names our token endpoint."""
     issuer = json.loads(extract_compact(token.encode()).payload)["iss"]
     discovery = f"{issuer.rstrip('/')}/.well-known/openid-configuration"
     metadata = await _json(https, HttpRequest("discovery", "GET", discovery))

@@ -11,6 +11,7 @@ from harness.settings.station import SsAddresses
 from harness.ss.http import listener
 from harness.ss.http.identity import IdentityServer
 from tests.support.http_servers import Log, running, web_services
+from tests.support.scripted_network import eventually
 
 HOST = "127.0.0.1"
 
@@ -116,12 +117,22 @@ def test_pipelined_chunked_head_and_old_requests_are_all_answered(bench):
     assert b"RS256" not in answers
 
 
-def test_a_failed_handshake_is_noted(bench):
-    with socket.create_connection((HOST, port(bench.url)), 60) as plain:
-        plain.sendall(b"GET / HTTP/1.1\r\n\r\n")
+@pytest.mark.parametrize("line", [b"GET / HTTP/1.1", b"CONNECT 127.0.0.1:1 HTTP/1.1"])
+def test_a_client_that_speaks_without_tls_is_told_apart(bench, line):
+    with socket.create_connection((HOST, port(bench.proxy)), 60) as plain:
+        plain.sendall(line + b"\r\n\r\n")
         everything(plain)
-    assert "TLS handshake" in bench.log.of("note")[0]
-    assert "HTTP_REQUEST" in bench.log.of("note")[0]
+    assert "the UE spoke without TLS" in bench.log.refusals[0]
+    assert bench.log.details["final"]
+
+
+def test_a_client_that_does_not_trust_the_certificate_is_told_apart(bench):
+    bench.tls = ssl.SSLContext(ssl.PROTOCOL_TLS_CLIENT)
+    with pytest.raises(ssl.SSLCertVerificationError):
+        connect(bench)
+    eventually(lambda: bench.log.details)
+    assert "does not accept the SS's certificate" in bench.log.refusals[0]
+    assert bench.log.details == {"setting": "ss.certificate", "final": True}
 
 
 def test_the_cipher_setting_gives_the_suites_of_an_older_handset():

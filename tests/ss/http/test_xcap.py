@@ -21,14 +21,15 @@ def test_each_document_of_an_xcap_diff_is_served_with_that_etag(bench):
     diff, token = parse_xml(bench.services.xcap_diff(selectors)), bench.bearer()
     roots = []
     for document in diff:
-        url, etag = diff.get("xcap-root") + document.get("sel"), f'"{document.get("new-etag")}"'
+        url, etag = "/".join((diff.get("xcap-root"), document.get("sel"))), f'"{document.get("new-etag")}"'
         answer = bench.http.get(url, headers=token | {"If-None-Match": '"stale"'})
         assert answer.headers["etag"] == etag
         assert bench.http.get(url, headers=token | {"If-None-Match": f'"x", W/{etag}'}).status_code == 304
         roots.append(parse_xml(answer.content))
     assert [root[0].get("uri") for root in roots[3:]] == GROUPS
-    stages = ["UE configuration", "user profile", "service configuration", *["group document"] * 3]
-    assert bench.log.stages[2::2] == bench.log.stages[3::2] == stages
+    stages = ["UE configuration", "user profile", "service configuration", "group document"]
+    assert bench.log.stages[2:] == stages
+    assert diff.get("xcap-root") == bench.initial.findtext(".//{*}GMS-XCAP-root-URI")
 
 
 def test_the_profile_holds_what_the_cases_need(bench):

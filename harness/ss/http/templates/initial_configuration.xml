@@ -1,13 +1,12 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<mcptt-UE-initial-configuration xmlns="urn:3gpp:mcptt:mcpttUEinitConfig:1.0" domain="{{ pixit.domain }}">
-  <Default-user-profile User-ID="{{ pixit.user_a }}" user-profile-index="1"/>
+<mcptt-UE-initial-configuration xmlns="urn:3gpp:mcptt:mcpttUEinitConfig:1.0" domain="{{ pixit.organisation_domain }}">
   <on-network>
     <Timers><T100>2</T100><T101>2</T101><T103>5</T103><T104>2</T104><T132>3</T132></Timers>
-    <HPLMN PLMN="{{ device.usim.imsi[:5] }}">
+    <HPLMN PLMN="{{ network.plmn }}">
       <service>
-        <MCPTT-to-con-ref>mcptt</MCPTT-to-con-ref>
-        <MC-common-core-to-con-ref>mcptt</MC-common-core-to-con-ref>
-        <MC-ID-to-con-ref>mcptt</MC-ID-to-con-ref>
+        <MCPTT-to-con-ref>{{ network.apn }}</MCPTT-to-con-ref>
+        <MC-common-core-to-con-ref>{{ network.apn }}</MC-common-core-to-con-ref>
+        <MC-ID-to-con-ref>{{ network.apn }}</MC-ID-to-con-ref>
       </service>
     </HPLMN>
     <App-Server-Info>

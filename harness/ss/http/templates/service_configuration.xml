@@ -1,6 +1,6 @@
 <?xml version="1.0" encoding="UTF-8"?>
 <service-configuration-info xmlns="urn:3gpp:ns:mcpttServiceConfig:1.0">
-  <service-configuration-params domain="{{ pixit.domain }}">
+  <service-configuration-params domain="{{ pixit.organisation_domain }}">
     <on-network>
       <fc-timers-counters>
         <T1-end-of-rtp-media>PT4S</T1-end-of-rtp-media>

@@ -1,5 +1,5 @@
 <?xml version="1.0" encoding="UTF-8"?>
-<mcptt-UE-configuration xmlns="urn:3gpp:mcptt:mcpttUEConfig:1.0" domain="{{ pixit.domain }}">
+<mcptt-UE-configuration xmlns="urn:3gpp:mcptt:mcpttUEConfig:1.0" domain="{{ pixit.organisation_domain }}">
   <common>
     <private-call><Max-Simul-Call-N10>2</Max-Simul-Call-N10></private-call>
     <MCPTT-Group-Call>

@@ -1,5 +1,7 @@
 <?xml version="1.0" encoding="UTF-8"?>
 {% macro entry(uri, index=1) %}<entry index="{{ index }}"><uri-entry>{{ uri }}</uri-entry></entry>{% endmacro %}
+{% macro group_entry() %}<entry entry-info="UseCurrentlySelectedGroup"><uri-entry>{{ pixit.group_a }}</uri-entry></entry>{% endmacro %}
+{% macro user_entry() %}<entry entry-info="UsePreConfigured"><uri-entry>{{ pixit.user_b }}</uri-entry></entry>{% endmacro %}
 {% macro area() %}
               <PolygonArea>
                 {% for latitude, longitude in corners %}
@@ -23,6 +25,9 @@
     </PrivateCall>
     <MCPTT-group-call>
       <MaxSimultaneousCallsN6>3</MaxSimultaneousCallsN6>
+      <EmergencyCall><MCPTTGroupInitiation>{{ group_entry() }}</MCPTTGroupInitiation></EmergencyCall>
+      <ImminentPerilCall><MCPTTGroupInitiation>{{ group_entry() }}</MCPTTGroupInitiation></ImminentPerilCall>
+      <EmergencyAlert>{{ group_entry() }}</EmergencyAlert>
       <Priority>10</Priority>
     </MCPTT-group-call>
     <MissionCriticalOrganization>mcxbench</MissionCriticalOrganization>
@@ -36,6 +41,7 @@
     <MaxAffiliationsN2>20</MaxAffiliationsN2>
     <MaxSimultaneousTransmissionsN7>5</MaxSimultaneousTransmissionsN7>
     <ImplicitAffiliations>{{ entry(pixit.group_a) }}</ImplicitAffiliations>
+    <PrivateEmergencyAlert>{{ user_entry() }}</PrivateEmergencyAlert>
     <anyExt>
       <RemoteGroupSelectionURIList>{{ entry(pixit.user_c) }}</RemoteGroupSelectionURIList>
       <FunctionalAliasList>
