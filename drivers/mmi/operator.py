@@ -1,4 +1,4 @@
-"""A person works the UE. This profile covers nothing, so each action and indication becomes a prompt."""
+"""Leaves the UE to a person. This profile covers nothing, so each action and indication is a prompt."""
 
 from collections.abc import Mapping
 

@@ -1,4 +1,4 @@
-"""The checks that Android and console profiles share, made when a device file is loaded."""
+"""Checks the names and placeholders of Android and console profiles when a device file is loaded."""
 
 import difflib
 import re
@@ -28,7 +28,7 @@ Regex = Annotated[Text, AfterValidator(_regular_expression)]
 
 
 def _texts(value: object, where: Where = ()) -> Iterator[tuple[Where, str]]:
-    """Every piece of text in a section of a profile, with its path."""
+    """Yields every piece of text in a section of a profile, with its path."""
     if isinstance(value, str):
         yield where, value
     elif isinstance(value, BaseModel):
@@ -53,7 +53,7 @@ def _stray(section: object, allowed: frozenset[str], where: Where = ()) -> Itera
 
 
 def _refuse(problems: Iterable[tuple[Where, str]]) -> None:
-    """Raised in a validator, these keep their paths, so that the message can name the very line."""
+    """Raises the problems with their paths, so that the message can name the very line."""
     details = [
         InitErrorDetails(type="value_error", loc=where, input=where, ctx={"error": ValueError(problem)})
         for where, problem in problems

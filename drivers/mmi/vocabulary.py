@@ -1,4 +1,4 @@
-"""The actions and indications that a device profile maps, each with its wording for a person."""
+"""Names the actions and indications that a device profile maps, each with its wording for a person."""
 
 import re
 from collections.abc import Mapping
@@ -31,14 +31,14 @@ INDICATIONS = {
 }
 
 #: Placeholders that hold for a whole run, and may stand anywhere in a profile.
-RUN_PLACEHOLDERS = frozenset({"ss_host", "sip_port", "python", "provisioning"})
+RUN_PLACEHOLDERS = frozenset({"ss_host", "sip_port", "tls_port", "python", "provisioning"})
 
 #: A name in braces. Other braces, such as a regular expression's `{2,3}`, are plain text.
 PLACEHOLDER = re.compile(r"\{([a-z_]+)\}")
 
 
 def placeholders(name: str) -> frozenset[str]:
-    """The placeholders that an action or an indication brings."""
+    """Gives the placeholders that an action or an indication brings."""
     wording = ACTIONS["log_in"] if name == "log_out" else (ACTIONS | INDICATIONS)[name]
     return frozenset(PLACEHOLDER.findall(wording))
 

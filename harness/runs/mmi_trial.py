@@ -16,7 +16,7 @@ from harness.engine.clock import RunClock
 from harness.engine.journal import Journal, Record
 from harness.engine.locks import holding
 from harness.engine.operator import Nobody, Prompter
-from harness.engine.preamble import await_log_in, settle
+from harness.engine.preamble import await_log_in, restart_ue, settle
 from harness.settings.bundle import Settings
 from harness.settings.errors import SettingsError, suggest
 
@@ -64,12 +64,18 @@ def parse_entries(words: Sequence[str], settings: Settings) -> list[Entry]:
 
 class MmiTrial:
     def __init__(self, bench: Bench) -> None:
-        self._bench = bench
+        self.bench = bench
         self.mmi = bench.mmi
+
+    def restart(self) -> None:
+        """Does what a preamble does before the log-in: it forgets the UE, attaches it and starts the client."""
+        self.mmi.stop()
+        restart_ue(self.bench)
+        self.mmi.start()
 
     def attempt(self, name: str, values: Mapping[str, str], *, last: bool = True) -> Sighting | None:
         """An indication gives what was seen. Unless it comes `last`, a log-in is waited for."""
-        bench = self._bench
+        bench = self.bench
         if name in INDICATIONS:
             return self.mmi.shows(name, values, bench.timeouts.indication)
         self.mmi.perform(name, values)

@@ -1,4 +1,4 @@
-"""adbutils and uiautomator2, subclassed where their habits would spoil a verdict.
+"""Subclasses adbutils and uiautomator2 where their habits would spoil a verdict.
 
 As they come, they start an adb server when none answers, sit out a stall for ten minutes, repeat a
 click after an error, and sleep where they could poll.
@@ -27,7 +27,7 @@ _LAUNCH_LIMIT = 20
 
 
 class Stalled(Exception):
-    """Not an `OSError`, so that the libraries let it through."""
+    """Says that a call ran out of time. It is no `OSError`, so that the libraries let it through."""
 
 
 class _Socket(socket.socket):
@@ -43,7 +43,7 @@ class _Socket(socket.socket):
         return self._patiently(super().recv_into, *arguments)
 
     def send(self, data: Any, flags: int = 0) -> int:
-        """adbutils takes it for granted that all was sent."""
+        """Sends all of the data, as adbutils takes for granted."""
         rest = memoryview(data)
         while rest:
             rest = rest[self._patiently(super().send, rest, flags) :]
@@ -86,7 +86,7 @@ class _Connection(adbutils.AdbConnection):  # type: ignore[misc]
         self._link.close()
 
 
-class Client(adbutils.AdbClient):  # type: ignore[misc]
+class AdbClient(adbutils.AdbClient):  # type: ignore[misc]
     def __init__(self, host: str, port: int, clock: Clock, limit: float) -> None:
         super().__init__(host, port)
         self.clock = clock
@@ -104,12 +104,12 @@ class Client(adbutils.AdbClient):  # type: ignore[misc]
         return _Connection(link)
 
     def server_version(self) -> int:
-        """Asked before every call, each time on a connection of its own."""
+        """Remembers the version, for which adbutils would open a connection before every call."""
         self._version = self._version or super().server_version()
         return self._version
 
 
-class Device(adbutils.AdbDevice):  # type: ignore[misc]
+class AdbDevice(adbutils.AdbDevice):  # type: ignore[misc]
     def open_transport(self, *arguments: Any, **options: Any) -> Any:
         self._client.server_version()  # asked later, its failure would leave a connection open
         return super().open_transport(*arguments, **options)
@@ -121,15 +121,15 @@ class Device(adbutils.AdbDevice):  # type: ignore[misc]
         return result
 
     def create_connection(self, *address: Any) -> Any:
-        """An `AdbError` from here tells the caller that its request was never sent."""
+        """Connects to a port of the phone. An `AdbError` tells the caller that nothing was sent."""
         try:
             return super().create_connection(*address)
         except OSError as error:
             raise adbutils.AdbError(str(error)) from error
 
 
-class Automator(uiautomator2.Device):  # type: ignore[misc]
-    def __init__(self, device: Device, clock: Clock) -> None:
+class UiClient(uiautomator2.Device):  # type: ignore[misc]
+    def __init__(self, device: AdbDevice, clock: Clock) -> None:
         self._clock = clock
         try:
             super().__init__(device)

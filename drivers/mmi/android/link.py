@@ -1,20 +1,22 @@
-"""The link to one phone: shell commands and UI calls, each with a limit, and each fault named."""
+"""Sends shell commands and UI calls to one phone, rides out passing faults, and names those that stay."""
 
 import http.client
+import re
 import shlex
 import threading
 from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from adbutils.errors import AdbConnectionError, AdbError
 from uiautomator2 import Selector as UiSelector
 from uiautomator2 import exceptions as u2
 
-from drivers.base import Context
-from drivers.errors import DriverError, LinkError, Refused
-from drivers.mmi.android.adb import Automator, Client, Device, Stalled
-from drivers.mmi.android.profile import AndroidOptions
-from drivers.mmi.text import Secrets, shorten
+from drivers.base import Clock, Context
+from drivers.errors import DriverError, LinkError, Refused, Unsupported
+from drivers.mmi.android.adb import AdbClient, AdbDevice, Stalled, UiClient
+from drivers.mmi.android.profile import AdbServer
+from drivers.mmi.passwords import Passwords
+from drivers.mmi.text import shorten
 
 T = TypeVar("T")
 
@@ -28,54 +30,154 @@ _BROKEN_LINK = (
     u2.HTTPError,
     u2.UiAutomationNotConnectedError,
 )
+#: Android's tools report many failures with exit status 0.
+_COMPLAINT = re.compile(
+    r"^(Error\b|Exception occurred|Failure\b|cmd: |Can't find service|Security exception|java\.[\w.]+Exception"
+    r"|Permission Denial|Unknown command|\*\* (No activities|Error|Monkey aborted)|\*\*\* SERVICE .* TIMEOUT)",
+    re.MULTILINE,
+)
+_LACKING = re.compile(r"(?i)un(known|recognized) (command|option)|(:|or|method) not found|No shell command")
+_FINAL = re.compile(
+    r"Security ?[eE]xception|Permission Denial|IllegalArgument|does not exist|No activities"
+)
 _ALLOW_INPUT = "Allow simulated input in the developer options; some makers give it a switch of its own"
+#: Seconds that a phone gets to come online when the link is opened.
+_OPEN_PATIENCE = 2.0
+
+
+class _Failed(Exception):
+    """Says that the phone answered, but with a complaint or with nonsense. The text is its own words."""
+
+
+class AttachedPhone(NamedTuple):
+    serial: str
+    #: As `adb devices` has it: "device", "unauthorized", "offline" and so on.
+    state: str
+    model: str
+
+
+def phones(server: AdbServer) -> list[AttachedPhone]:
+    """Lists the phones that an adb server knows."""
+    try:
+        with AdbClient(server.host, server.port, Clock(), 8).make_connection() as connection:
+            connection.send_command("host:devices-l")
+            connection.check_okay()
+            listing = connection.read_string_block()
+    except (Stalled, *_BROKEN_LINK) as error:
+        problem = f"cannot list its phones: {str(error) or 'no answer'}"
+        name = f"the adb server ({server.host}:{server.port})"
+        raise LinkError(name, problem, "Run `adb start-server`", setting="adb") from None
+    rows = re.findall(r"^(\S+)\s+(no permissions|\S+)(?:.*\bmodel:(\S+))?", listing, re.MULTILINE)
+    return [AttachedPhone(serial, state, model.replace("_", " ")) for serial, state, model in rows]
 
 
 def _root(error: BaseException) -> BaseException:
-    """uiautomator2 wraps what adb said."""
+    """Gives what adb said, where uiautomator2 has wrapped it."""
     return error.__cause__ if isinstance(error.__cause__, AdbError) else error
 
 
-class Link:
-    """Thread-safe. A call that can safely be repeated rides out a short loss of the link."""
+def _words(error: BaseException) -> str:
+    """Gives what the phone said. A UI error also holds the call's parameters, and so what was typed."""
+    if isinstance(error, u2.UiObjectNotFoundError):
+        return str(error.args[1])
+    if isinstance(error, u2.RPCError):
+        # The message is only the exception's class. Its text is at the head of the stack trace.
+        trace = str(error.args[2] or "") if len(error.args) > 2 else ""
+        lines = [line for line in trace.splitlines() if re.match(r"\S", line)]
+        return "; ".join(lines) or str(error.args[0]).removeprefix("Unknown RPC error: ")
+    return "no answer" if isinstance(error, Stalled) else str(error)
 
-    def __init__(self, name: str, options: AndroidOptions, context: Context, secrets: Secrets) -> None:
-        self.name = name
-        self._options = options
+
+def _is_final(error: BaseException) -> bool:
+    words = _words(error)
+    if isinstance(error, _Failed | u2.RPCError):
+        return isinstance(error, u2.UiObjectNotFoundError) or bool(_FINAL.search(words) or _LACKING.search(words))
+    return False
+
+
+class Link:
+    """Talks to one phone, from any thread. What is safe to repeat is tried again for `limit` seconds."""
+
+    def __init__(
+        self, server: AdbServer, serial: str, limit: float, context: Context, passwords: Passwords
+    ) -> None:
+        self.name = f"phone ({serial})"
+        self._server = server
+        self._limit = limit
         self._context = context
-        self._secrets = secrets
-        client = Client(options.adb.host, options.adb.port, context.clock, options.call_timeout)
-        self._device = Device(client, options.serial)
-        self._automator: Automator | None = None
+        self._passwords = passwords
+        self._device = AdbDevice(AdbClient(server.host, server.port, context.clock, limit), serial)
+        self._ui_client: UiClient | None = None
         self._lock = threading.RLock()
 
     def probe(self) -> None:
-        """Raises at once unless the phone takes commands."""
-        self._attempt("adb shell", lambda: self._device.shell2(["echo"]), patience=0)
+        """Raises soon unless the phone takes commands."""
+        patience = min(_OPEN_PATIENCE * self._context.clock.time_scale, self._limit)
+        self._attempt("adb shell", lambda: self._device.shell2(["echo"]), patience, once_if_slow=True)
 
     def close(self) -> None:
         with self._lock:
-            automator, self._automator = self._automator, None
-            if automator:
-                automator.close()
+            client, self._ui_client = self._ui_client, None
+            if client:
+                client.close()
 
-    def shell(self, arguments: Sequence[str]) -> tuple[int, str]:
+    def shell(
+        self, arguments: Sequence[str], *, may_find_nothing: bool = False, patience: float | None = None
+    ) -> str:
+        """Runs a command that is safe to repeat, and gives its output. Raises if the command fails.
+
+        With `may_find_nothing`, status 1 without a word is an answer, as it is from `pidof`.
+        """
         command = shlex.join(arguments)
-        result = self._attempt(f"`{command}`", lambda: self._device.shell2(command))
-        return result.returncode, result.output.strip()
+
+        def run() -> str:
+            result = self._device.shell2(command)
+            output: str = result.output.replace("\r\n", "\n").strip()
+            head = "\n".join(output.split("\n", 12)[:12])
+            if complaint := _COMPLAINT.search(head):
+                raise _Failed(head[complaint.start() :])
+            if result.returncode and not (may_find_nothing and result.returncode == 1 and not output):
+                raise _Failed(f"{head}, status {result.returncode}".removeprefix(", "))
+            return output
+
+        return self._attempt(f"`{command}`", run, patience)
+
+    def traced_shell(self, arguments: Sequence[str]) -> str:
+        """Runs a command as `shell` does, and puts it and its output in the journal."""
+        self._context.trace("tx", shlex.join(arguments))
+        if output := self.shell(arguments):
+            self._context.trace("rx", shorten(output))
+        return output
 
     def call(self, method: str, *parameters: object) -> Any:
-        """A UI call that changes nothing, or nothing more when it is repeated."""
+        """Makes a UI call that changes nothing, or nothing more when it is repeated."""
+        return self.read(lambda result: result, method, *parameters)
+
+    def read(self, parse: Callable[[Any], T], method: str, *parameters: object) -> T:
+        """Makes a UI call as `call` does, and again while `parse` can make nothing of the result."""
+
+        def run() -> T:
+            result = self._ui().jsonrpc_call(method, parameters)
+            try:
+                return parse(result)
+            except (ValueError, TypeError, KeyError) as error:
+                raise _Failed(f"a garbled answer: {error}") from None
+
         with self._lock:
-            return self._attempt(method, lambda: self._ui().jsonrpc_call(method, parameters))
+            return self._attempt(method, run)
 
     def inject(self, what: str, method: str, *parameters: object) -> None:
-        """A touch or a key. Once it may have reached the phone, it is never sent again."""
+        """Sends a touch or a key. Once it may have reached the phone, it is never sent again."""
 
         def send() -> object:
             ui = self._ui()
             try:
                 return ui.jsonrpc_call(method, parameters)
+            except u2.RPCError as error:
+                raise self._explain(what, error) from None
+            except Stalled as error:
+                self.close()
+                raise self._explain(what, error) from None
             except _BROKEN_LINK as error:
                 if isinstance(_root(error), AdbError):
                     raise
@@ -89,18 +191,28 @@ class Link:
         if not done and method != "pressKey":
             raise Refused(self.name, f"refused {what}", _ALLOW_INPUT)
 
-    def set_text(self, address: dict[str, Any], text: str) -> bool:
-        if text:
-            return bool(self.call("setText", UiSelector(**address), text))
-        self.call("clearTextField", UiSelector(**address))
-        return True
+    def set_text(self, address: dict[str, Any], text: str) -> str:
+        """Replaces a field's text. Gives the phone's objection, if it had one that may pass."""
+        method, parameters = ("setText", [text]) if text else ("clearTextField", [])
 
-    def _ui(self) -> Automator:
-        if self._automator is None:
-            self._automator = Automator(self._device, self._context.clock)
-        return self._automator
+        def run() -> str:
+            try:
+                done = self._ui().jsonrpc_call(method, [UiSelector(**address), *parameters])
+            except u2.UiObjectNotFoundError as error:
+                return _words(error)
+            return "" if done or not text else "setText answered false"
 
-    def _attempt(self, what: str, operation: Callable[[], T], patience: float | None = None) -> T:
+        with self._lock:
+            return self._attempt(method, run)
+
+    def _ui(self) -> UiClient:
+        if self._ui_client is None:
+            self._ui_client = UiClient(self._device, self._context.clock)
+        return self._ui_client
+
+    def _attempt(
+        self, what: str, operation: Callable[[], T], patience: float | None = None, once_if_slow: bool = False
+    ) -> T:
         results: list[T] = []
         troubles: list[BaseException] = []
 
@@ -108,43 +220,50 @@ class Link:
             try:
                 results.append(operation())
                 return True
-            except (Stalled, u2.BaseException, *_BROKEN_LINK) as error:
+            except (_Failed, Stalled, u2.BaseException, *_BROKEN_LINK) as error:
                 troubles.append(trouble := _root(error))
-            if not isinstance(trouble, u2.RPCError):
+            if not isinstance(trouble, _Failed | u2.RPCError):
                 self.close()  # also ends the UI server, and with it a stalled call
-            return not isinstance(trouble, _BROKEN_LINK) or "unauthorized" in str(trouble)
+            return _is_final(trouble) or (once_if_slow and isinstance(trouble, Stalled | AdbConnectionError))
 
-        self._context.clock.poll(settled, self._options.call_timeout if patience is None else patience, 0.5)
+        self._context.clock.poll(settled, self._limit if patience is None else patience, 0.5)
         if not results:
             raise self._explain(what, troubles[-1])
-        if troubles:
-            self._context.note(f"{self.name} lost its adb link at {what} ({troubles[0]}); reconnected")
+        if troubles and isinstance(troubles[0], _Failed | u2.RPCError):
+            self._context.note(f"{self.name} failed at {what} ({self._quote(troubles[0])}); repeated")
+        elif troubles:
+            cause = self._quote(troubles[0])
+            self._context.note(f"{self.name} lost its adb link at {what} ({cause}); reconnected")
         return results[0]
 
+    def _quote(self, error: BaseException) -> str:
+        return shorten(" ".join(self._passwords.hide(_words(error)).split()), 300)
+
     def _explain(self, what: str, error: BaseException) -> DriverError:
-        name, adb = self.name, self._options.adb
-        # Past its message, a library error holds the call's parameters, and so what was typed.
-        said = error.args[0] if isinstance(error, u2.RPCError) else error
-        cause = shorten(" ".join(self._secrets.hide(str(said)).split()), 200)
+        name, cause = self.name, self._quote(error)
         if isinstance(error, Stalled):
-            problem = f"did not answer {what} within {self._options.call_timeout:g} s"
+            problem = f"did not answer {what} within {self._limit:g} s"
             return LinkError(name, problem, "Restart the phone and the adb server", setting="call_timeout")
         if isinstance(error, AdbConnectionError):
-            problem = f"has no adb server at {adb.host}:{adb.port} for {what} ({cause})"
+            problem = f"has no adb server at {self._server.host}:{self._server.port} for {what} ({cause})"
             return LinkError(name, problem, "Run `adb start-server`", setting="adb")
         if isinstance(error, u2.LaunchUiAutomationError):
             problem = f"cannot start uiautomator2's server for {what} ({cause})"
             return LinkError(name, problem, "Close any other UI automation tool, or restart the phone")
-        if isinstance(error, u2.UiObjectNotFoundError):
-            return Refused(name, f"lost the element during {what}", "Add a `wait` step before it")
-        if isinstance(error, u2.RPCError):
-            remedy = _ALLOW_INPUT if "INJECT_EVENTS" in cause else "Restart the phone"
-            return Refused(name, f"refused {what} ({cause})", remedy)
-        if "unauthorized" in cause:
-            return LinkError(name, f"is unauthorised for {what}", "Unlock it and allow USB debugging")
+        if isinstance(error, _Failed | u2.RPCError):
+            remedy = "Try it in `adb shell`" if what.startswith("`") else "Restart the phone"
+            kind = Unsupported if _LACKING.search(cause) else Refused
+            return kind(name, f"refused {what} ({cause})", _ALLOW_INPUT if "INJECT_EVENTS" in cause else remedy)
+        if re.search("unauthorized|still authorizing", cause):
+            problem = f"is unauthorised for {what} ({cause})"
+            return LinkError(name, problem, "Unlock it and allow USB debugging")
+        if "permissions" in cause:
+            problem = f"cannot be opened by the adb server for {what} ({cause})"
+            return LinkError(name, problem, "Give this user access to the USB device, with a udev rule")
         if "offline" in cause:
-            return LinkError(name, f"is offline for {what}", "Replug it, or run `adb reconnect offline`")
+            problem = f"is offline for {what} ({cause})"
+            return LinkError(name, problem, "Replug it, or run `adb reconnect offline`")
         if "not found" in cause:
-            problem = f"is not known to the adb server for {what}"
+            problem = f"is not known to the adb server for {what} ({cause})"
             return LinkError(name, problem, "Plug it in, and compare with `adb devices`", setting="serial")
         return LinkError(name, f"lost its adb link at {what} ({cause})", "Check the USB cable")

@@ -1,4 +1,4 @@
-"""The `mmi:` section for an Android app: which taps make an action, and where an indication shows."""
+"""Models the `mmi:` section for an Android app: the taps of each action, and where each indication shows."""
 
 from typing import Annotated, Literal, Self
 
@@ -10,7 +10,7 @@ from drivers.mmi.vocabulary import ACTIONS, INDICATIONS
 
 
 class Selector(Options):
-    """An element must meet every key that is given."""
+    """Selects the elements that meet every key that is given."""
 
     id: Text | None = Field(None, description="The resource id, with or without `package:id/`")
     text: Text | None = Field(None, description="The whole text")
@@ -42,7 +42,7 @@ class Typing(Selector):
 
 
 class Step(Options):
-    """One key each."""
+    """Does one thing on the screen. `if_shown` comes with `or_shown` and `then`; the others stand alone."""
 
     tap: Selector | None = Field(None, description="Tap the element")
     type: Typing | None = Field(None, description="Put `value` into the field")
@@ -50,11 +50,18 @@ class Step(Options):
     wait: Selector | None = Field(None, description="Wait until the element is there")
     wait_gone: Selector | None = Field(None, description="Wait until the element has gone")
     press: Literal["back", "enter"] | None = Field(None, description="Press a key")
+    if_shown: Selector | None = Field(None, description="Take the steps of `then` if this element shows")
+    or_shown: Selector | None = Field(None, description="What shows when those steps are not needed")
+    then: "tuple[Step, ...] | None" = Field(None, description="The steps to take if `if_shown` shows")
 
     @model_validator(mode="after")
     def _does_one_thing(self) -> Self:
-        if sum(value is not None for _, value in self) != 1:
-            raise ValueError(f"a step has exactly one of {', '.join(Step.model_fields)}")
+        given, companions = {key for key, value in self if value is not None}, {"or_shown", "then"}
+        if len(given - companions) != 1:
+            verbs = [key for key in Step.model_fields if key not in companions]
+            raise ValueError(f"a step has exactly one of {', '.join(verbs)}")
+        if given & companions != (companions if self.if_shown else set()):
+            raise ValueError("if_shown, or_shown and then go together")
         return self
 
 

@@ -1,4 +1,4 @@
-"""XPath over the UI tree. A placeholder's value is passed as a variable, so it never becomes syntax."""
+"""Evaluates XPath over the UI tree. Each text is passed as a variable, so it never becomes syntax."""
 
 import re
 from collections import defaultdict
@@ -7,7 +7,7 @@ from typing import Any
 
 from lxml import etree
 
-from drivers.mmi.text import fill, find_whole
+from drivers.mmi.text import fill, phrase, readable
 from drivers.mmi.vocabulary import PLACEHOLDER
 
 _TOKEN = re.compile(
@@ -25,23 +25,25 @@ def _string(value: Any) -> str:
 
 def evaluate(xpath: str, node: etree._Element, values: Mapping[str, str]) -> Any:
     variables: dict[str, Any] = {}
+    templates: dict[str, str] = {}
 
     def translate(token: re.Match[str]) -> str:
         if token["widget"]:  # inspectors name an element by its class
             return f"node[@class='{token[0]}']"
         if token["function"]:
             return f"whole-{token[0]}"
-        if not PLACEHOLDER.search(token[0]):
-            return token[0]
-        name = f"v{len(variables)}"
-        variables[name] = fill(token[0][1:-1] if token[0][0] in "'\"" else token[0], values)
+        name, template = f"v{len(variables)}", token[0][1:-1] if token[0][0] in "'\"" else token[0]
+        variables[name] = readable(fill(template, values))
+        if PLACEHOLDER.search(template):
+            templates[variables[name]] = template
         return f"${name}"
 
     def position(text: Any, part: Any) -> int:
-        """A placeholder's value counts only as a whole."""
-        if part not in variables.values():
-            return _string(text).find(_string(part))
-        return found.start() if (found := find_whole(part, _string(text))) else -1
+        """Finds `part` in `text`. A placeholder's value counts only as a whole."""
+        text, part = _string(text), _string(part)
+        if part not in templates:
+            return int(text.find(part))
+        return found.start() if (found := phrase(templates[part], values).search(text)) else -1
 
     functions: Any = {
         (None, "whole-contains"): lambda _, text, part: position(text, part) >= 0,

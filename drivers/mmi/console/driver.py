@@ -17,7 +17,8 @@ from drivers.errors import ClientExited, DriverError, LinkError, ProfileError, U
 from drivers.interfaces import Mmi, Sighting
 from drivers.mmi.console.output import KEPT, Output, answer
 from drivers.mmi.console.profile import ConsoleOptions
-from drivers.mmi.text import Secrets, Values, fill, pattern, shorten
+from drivers.mmi.passwords import Passwords
+from drivers.mmi.text import Values, fill, pattern, shorten
 from drivers.mmi.vocabulary import PLACEHOLDER
 
 if TYPE_CHECKING:
@@ -46,7 +47,7 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
     def __init__(self, options: ConsoleOptions, context: Context) -> None:
         super().__init__(options, context)
         self._name = "console client"
-        self._secrets = Secrets()
+        self._passwords = Passwords()
         self._lock = threading.RLock()
         self._keyboard = threading.Lock()
         self._session: _Session | None = None
@@ -80,7 +81,7 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
         environment = {**os.environ, "TERM": "dumb", **added}
         with self._lock:
             self.stop()
-            self.context.trace("tx", self._secrets.hide(f"start {shlex.join(command)}"))
+            self.context.trace("tx", self._passwords.hide(f"start {shlex.join(command)}"))
             output = self._output = Output(options.encoding, self._trace_output)
             try:
                 process = Process(
@@ -102,7 +103,7 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
     def perform(self, action: str, values: Mapping[str, str]) -> None:
         if not (entry := self.options.actions.get(action)):
             raise Unsupported(self._name, f"has no action {action} in its profile", setting="actions")
-        self._secrets.learn(values)
+        self._passwords.learn(values)
         values = self._values(values)
         for name in PLACEHOLDER.findall(entry.send):
             if _NOT_TEXT.search(values[name]):
@@ -121,7 +122,7 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
         expression, position = pattern(entry.expect, self._values(values)), session.window
         line = self._watch(session, expression, position, timeout, eager=False)
         if line is not None:
-            return Sighting(True, f'"{shorten(self._secrets.hide(line))}"')
+            return Sighting(True, f'"{shorten(self._passwords.hide(line))}"')
         if session.output.lost_since(position):
             problem = f"printed over {KEPT:,} characters since the last action, so {indication} may be lost"
             raise DriverError(self._name, problem, "Lower its log level", setting="command")
@@ -139,13 +140,13 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
         session.window = session.output.mark()
 
     def evidence(self) -> dict[str, bytes]:
-        return {"output.txt": self._secrets.hide(self._output.since(0)).encode()} if self._output else {}
+        return {"output.txt": self._passwords.hide(self._output.since(0)).encode()} if self._output else {}
 
     def _values(self, values: Mapping[str, str] | None = None) -> Values:
         return Values(self._name, {"python": sys.executable}, self.context.values, values or {})
 
     def _trace_output(self, line: str) -> None:
-        self.context.trace("rx", shorten(self._secrets.hide(line), 2000))
+        self.context.trace("rx", shorten(self._passwords.hide(line), 2000))
 
     def _folder(self) -> Path:
         if not self.context.folder.is_dir():
@@ -179,7 +180,7 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
         raise ClientExited(self._name, f"{how}; its last output: {self._last_lines(session, 0)}")
 
     def _last_lines(self, session: _Session, position: int) -> str:
-        lines = self._secrets.hide(session.output.since(position)).split("\n")
+        lines = self._passwords.hide(session.output.since(position)).split("\n")
         last = [line.strip() for line in lines if line.strip()][-5:]
         return ", ".join(f'"{shorten(line, 200)}"' for line in last) or "nothing"
 
@@ -200,7 +201,7 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
             with self._lock:
                 session.sent.setdefault(action, deque(maxlen=4 * len(lines))).extend(lines)
             for line in lines:
-                self.context.trace("tx", self._secrets.hide(line))
+                self.context.trace("tx", self._passwords.hide(line))
             writer = process.write(data)
             writer.join(0.05)
             if not self.context.clock.poll(lambda: not writer.is_alive(), options.timeout):

@@ -38,7 +38,8 @@ class View:
 
     @property
     def resource_id(self) -> str:
-        return self.widget.id and f"{self.package}:id/{self.widget.id}"
+        name = self.widget.id
+        return f"{self.package}:id/{name}" if name and ":" not in name else name
 
     @property
     def text(self) -> str:
@@ -54,14 +55,21 @@ class View:
         return left <= x < right and top <= y < bottom
 
     def touched(self, x: float, y: float) -> Widget | None:
-        """The innermost widget at that point that takes taps."""
-        hits = [view.widget for view in self.walk() if view.widget.on_tap and view.holds(x, y)]
+        """Finds the topmost widget at that point that takes taps."""
+        hits = [view.widget for view in self.walk() if _takes_taps(view.widget) and view.holds(x, y)]
         return hits[-1] if hits else None
+
+
+def _takes_taps(widget: Widget) -> bool:
+    return widget.kind in ("button", "field", "password") or widget.on_tap is not None
 
 
 def _stack(widgets: Sequence[Widget], package: str, left: int, top: int, right: int) -> tuple[View, ...]:
     views = []
     for widget in widgets:
+        if frame := widget.floats_at:
+            views.append(View(widget, package, frame, _stack(widget.children, package, *frame[:3])))
+            continue
         top += _GAP
         children = _stack(widget.children, package, left + _GAP, top, right - _GAP)
         bottom = children[-1].bounds[3] if children else top + _LINE * (widget.text.count("\n") + 1)
@@ -81,10 +89,21 @@ def _visible(views: Sequence[View], frame: Bounds, scroll: int) -> tuple[View, .
     return tuple(shown)
 
 
+def uncovered(views: Sequence[View], windows: Sequence[View]) -> tuple[View, ...]:
+    """Leaves out the views that lie wholly under one of `windows`. The others keep their full bounds."""
+
+    def hidden(view: View) -> bool:
+        left, top, right, bottom = view.bounds
+        return any(each.holds(left, top) and each.holds(right - 1, bottom - 1) for each in windows)
+
+    shown = (view for view in views if not hidden(view))
+    return tuple(replace(view, children=uncovered(view.children, windows)) for view in shown)
+
+
 def window(widgets: Sequence[Widget], package: str, frame: Bounds, scroll: int = 0) -> View:
-    """What lies outside the frame is left out, and what straddles its edge is cut."""
+    """Lays a window out. What lies outside the frame is left out, and what straddles its edge is cut."""
     views = _stack(widgets, package, frame[0] + _GAP, frame[1], frame[2] - _GAP)
-    overflow = max(views[-1].bounds[3] - frame[3], 0) if views else 0
+    overflow = max([0, *(view.bounds[3] - frame[3] for view in views)])
     return View(Widget("group"), package, frame, _visible(views, frame, min(scroll, overflow)), overflow)
 
 
@@ -97,11 +116,13 @@ def _node(view: View, index: int) -> str:
         "class": view.class_name,
         "package": view.package,
         "content-desc": view.widget.description,
+        "drawing-order": str(index + 1),
+        "hint": "",
         "bounds": "[{},{}][{},{}]".format(*view.bounds),
     }
     flags = {
-        "clickable": editable or kind == "button" or view.widget.on_tap is not None,
-        "enabled": True,
+        "clickable": _takes_taps(view.widget),
+        "enabled": view.widget.enabled,
         "focusable": editable or kind == "button",
         "scrollable": view.overflow > 0,
         "password": kind == "password",

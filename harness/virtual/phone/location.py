@@ -1,17 +1,21 @@
-"""Android's test location providers (`cmd location providers`, from Android 12)."""
+"""Emulates Android's location service: its last fix, and `cmd location providers` of Android 12."""
 
-from harness.virtual.world import Fix, Sky
+from harness.virtual.world import Fix, World
 
+_UPTIME_S = 4000
 _SHELL_USER = ("2000", "shell", "com.android.shell")
 
 
 class ShellError(Exception):
-    """The Java exception that a system service reports."""
+    """Carries the Java exception that a system service reports."""
 
 
 class LocationService:
-    def __init__(self, sky: Sky) -> None:
-        self._sky = sky
+    def __init__(self, world: World) -> None:
+        self._sky = world.sky
+        self._now = world.now
+        #: The last fix, with the seconds since the phone started. It outlasts the signal, and any reset.
+        self._last: tuple[Fix, float] = ((48.0, 11.0), _UPTIME_S / 2)
         self._allowed = False
         self._enabled: dict[str, bool] = {}
 
@@ -23,7 +27,22 @@ class LocationService:
         if who in _SHELL_USER:
             self._allowed = mode == "allow"
 
+    def dump(self) -> str:
+        """Gives `dumpsys location`."""
+        if fix := self._sky.fix():
+            self._last = fix, _UPTIME_S + self._now()
+        (latitude, longitude), seconds = self._last
+        elapsed = f"{seconds // 3600:.0f}h{seconds // 60 % 60:.0f}m{int(seconds % 60)}s{int(seconds % 1 * 1000)}ms"
+        return (
+            "Location Manager State:\n  Location Providers:\n    gps provider:\n"
+            f"      last location=Location[gps {latitude:.6f},{longitude:.6f} hAcc=3.0 et=+{elapsed} alt=30.0]"
+        )
+
     def providers(self, command: str, provider: str, arguments: list[str]) -> None:
+        if command == "send-extra-command":
+            if [provider, *arguments] == ["gps", "delete_aiding_data"]:
+                self._sky.reset()
+            return
         if not self._allowed:
             raise ShellError(
                 "java.lang.SecurityException: android from uid 2000 not allowed to perform MOCK_LOCATION"

@@ -1,15 +1,20 @@
-"""The commands of `adb shell` that a test bench uses."""
+"""Emulates the commands of `adb shell` that a test bench uses."""
 
 import shlex
+import time
 
-from harness.virtual.phone.android import Android
+from harness.virtual.phone.android import APP_USER, KEYBOARD, Android
 from harness.virtual.phone.location import LocationService, ShellError
+from harness.virtual.phone.telephony import Telephony
 
 _PROPERTIES = {
     "ro.product.manufacturer": "mcxbench",
     "ro.product.model": "Virtual phone",
     "ro.build.version.release": "14",
     "ro.build.version.sdk": "34",
+    "ro.build.display.id": "VIRTUAL.240101.001",
+    "gsm.version.baseband": "virtual-baseband-1.0",
+    "gsm.sim.state": "LOADED,ABSENT",
 }
 
 
@@ -29,17 +34,25 @@ def _commands(line: str) -> list[list[str]]:
 
 
 class Shell:
-    def __init__(self, android: Android, location: LocationService) -> None:
+    def __init__(self, android: Android, location: LocationService, telephony: Telephony) -> None:
         self._android = android
         self._location = location
+        self._telephony = telephony
+        self.properties = _PROPERTIES | {"gsm.sim.operator.numeric": f"{telephony.imsi[:5]},"}
+        #: By their namespace and name.
+        self.settings = {
+            ("global", "stay_on_while_plugged_in"): "7",
+            ("secure", "default_input_method"): f"{KEYBOARD}/.Service",
+        }
         #: The MD5 digest and size of each pushed file.
         self.files: dict[str, tuple[str, int]] = {}
 
-    def run(self, line: str) -> str:
+    def run(self, line: str) -> tuple[int, str]:
+        """Gives the last command's exit status, and all the output."""
         try:
             commands = _commands(line)
         except ShellError as error:
-            return f"{error}\n"
+            return 1, f"{error}\n"
         outputs, status = [], 0
         for command in commands:
             try:
@@ -48,15 +61,36 @@ class Shell:
             except ShellError as error:
                 status, output = 255, str(error)
             outputs.append(output and f"{output}\n")
-        return "".join(outputs)
+        return status, "".join(outputs)
 
     def _execute(self, command: list[str], last_status: int) -> tuple[int, str]:
         android, package = self._android, self._android.app.package
+        for start, answers in android.faults.shell_answers.items():
+            if answers and " ".join(command).startswith(start):
+                return answers.pop(0)
         match command:
             case ["echo", *words]:
                 return 0, " ".join(words).replace("$?", str(last_status))
             case ["getprop", name]:
-                return 0, _PROPERTIES.get(name, "")
+                return 0, self.properties.get(name, "")
+            case ["settings", "get", namespace, name]:
+                return 0, self.settings.get((namespace, name), "null")
+            case ["date", form] if form.startswith("+%s"):
+                return 0, f"{android.now():.9f}" if "%N" in form else str(int(android.now()))
+            case ["logcat", "-d", *options]:
+                return 0, self._logcat(options)
+            case ["pm", "list", "packages", *_]:
+                return 0, f"package:{package}"
+            case ["dumpsys", "lock_settings"]:
+                return 0, f"User State:\n  User 0\n    CredentialType: {'PIN' if android.faults.secure_lock else 'NONE'}"
+            case ["dumpsys", "location"]:
+                return 0, self._location.dump()
+            case ["dumpsys", "telephony.registry"]:
+                return 0, self._telephony.registry()
+            case ["service", "call", "iphonesubinfo", code, "s16", "com.android.shell"]:
+                return 0, self._telephony.subscriber_info(code)
+            case ["cmd", "connectivity", "airplane-mode", *words] if words in ([], ["enable"], ["disable"]):
+                return 0, self._telephony.airplane_mode(*words)
             case ["toybox", "md5sum", path] if path in self.files:
                 return 0, f"{self.files[path][0]}  {path}"
             case ["toybox", "md5sum", path]:
@@ -66,10 +100,7 @@ class Shell:
             case ["pm", "path", name]:
                 return (0, f"package:/data/app/{name}/base.apk") if name == package else (1, "")
             case ["dumpsys", "package", name] if name == package:
-                return (
-                    0,
-                    f"Packages:\n  Package [{name}]:\n    versionCode=1 targetSdk=34\n    versionName=1.0",
-                )
+                return 0, f"Packages:\n  Package [{name}]:\n    appId={APP_USER}\n    versionName=1.0"
             case ["dumpsys", "package", name]:
                 return 0, f"Unable to find package: {name}"
             case ["am", "start", *_, "-n", component]:
@@ -96,8 +127,18 @@ class Shell:
                 return 127, f"/system/bin/sh: {command[0]}: inaccessible or not found"
         return 0, ""
 
+    def _logcat(self, options: list[str]) -> str:
+        since = float(options[options.index("-T") + 1]) if "-T" in options else 0
+        filters = {option for option in options if option.startswith(("--pid=", "--uid="))}
+        return "\n".join(
+            f"{time.strftime('%m-%d %H:%M:%S', time.localtime(when))}.{int(when % 1 * 1000):03d} "
+            f"{pid:5} {pid:5} I {text}"
+            for when, pid, text in self._android.log
+            if when >= since and filters <= {f"--pid={pid}", f"--uid={APP_USER}"}
+        )
+
     def _start(self, component: str) -> tuple[int, str]:
-        """`am start` has long reported a missing activity with status 0."""
+        """Starts an activity. `am start` has long reported a missing activity with status 0."""
         app = self._android.app
         package, _, activity = component.partition("/")
         starting = f"Starting: Intent {{ cmp={component} }}"

@@ -1,0 +1,317 @@
+"""Takes a profile's steps as a finger would, and makes sure that each touch reaches its element."""
+
+import time
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import count, takewhile
+
+from drivers.errors import DriverError, Refused
+from drivers.mmi.android.profile import Selector, Step, Typing
+from drivers.mmi.android.screen import Node, Screen, is_clickable, is_disabled, is_field, spell, tappable
+from drivers.mmi.android.touch import Box, aim, views_over, windows_over, wraps_disabled
+from drivers.mmi.android.ui import POLL_INTERVAL, SLOW, Ui
+from drivers.mmi.text import fill, find_whole, one_line
+
+#: Seconds between two looks at an element that may still be moving.
+_SETTLE = 0.1
+_SETS_OF_TEXT = 3
+
+#: What keeps a step from going on: nothing, a misfit of the profile in words, or an error of the bench.
+Obstacle = str | DriverError
+
+
+@dataclass(frozen=True)
+class _Tap:
+    what: str
+    selector: Selector
+    values: Mapping[str, str]
+    point: tuple[int, int]
+    #: The screen before the tap, if the element did not say that it takes taps.
+    inert_on: Screen | None
+
+
+class Finger:
+    """Runs the steps of actions and indications."""
+
+    def __init__(self, ui: Ui) -> None:
+        self._ui = ui
+        self._link, self._context = ui.link, ui.context
+        #: The dump that ended a step. No input has followed it, so it serves the next step too.
+        self._fresh: Screen | None = None
+        #: Where each selector's element was last seen.
+        self._places: dict[str, Box] = {}
+        self._last_tap: _Tap | None = None
+
+    def run(self, name: str, steps: Sequence[Step], values: Mapping[str, str]) -> None:
+        self.forget_tap()
+        try:
+            self._run(name, steps, values)
+        finally:
+            self._fresh = None
+
+    def type_at(self, x: int, y: int, text: str) -> None:
+        """Puts the text into the field at that point."""
+        screen = self._ui.dump()
+        fields = _fields([node for window in screen.windows for node in window.iter("node")])
+        if not (field := [each for each in fields if Box.of(each).holds(x, y)]):
+            raise DriverError(self._link.name, f"has no text field at {x}, {y}", "Point at a field")
+        typing = Typing(xpath=screen.path_to(field[-1]), package=field[-1].get("package"), value="{text}")
+        self.run("by hand", [Step(type=typing)], {"text": text})
+
+    def forget_tap(self) -> None:
+        self._last_tap = None
+
+    def doubt_last_tap(self, screen: Screen) -> None:
+        """Raises if the screen suggests that the last tap missed. It may have changed after it was read."""
+        if not (tap := self._last_tap):
+            return
+        found = tappable(screen.find(tap.selector, tap.values))
+        app = tap.selector.package or self._ui.options.package
+        under = found or screen.windows_of(app)[:1]
+        covers = [each for node in under for each in windows_over(screen, node, app)]
+        if covers := [cover for cover in covers if Box.of(cover).holds(*tap.point)]:
+            raise self._ui.covered(screen, covers, f"the point of {tap.what}, which may have missed")
+        if tap.inert_on and (screen.content() == tap.inert_on.content() or any(map(is_clickable, found))):
+            problem = f"may have ignored {tap.what}, since that element is not marked as clickable"
+            raise DriverError(self._link.name, problem, "Select the control itself, and not a heading")
+        if len(found) == 1 and not Box.of(found[0]).holds(*tap.point):
+            problem = f"has moved the element of {tap.what}, so the tap may have missed"
+            raise DriverError(self._link.name, problem, "Switch animations off in the developer options")
+
+    def _run(self, name: str, steps: Sequence[Step], values: Mapping[str, str]) -> None:
+        for index, step in enumerate(steps):
+            verb, target = next((key, value) for key, value in step if value)
+            label = f"{verb} {spell(target, values) if isinstance(target, Selector) else target}"
+            what = f"{name}: {label}"
+            if step.type:
+                # A key goes to the field that has the focus, and setting a text does not give it.
+                before_touch = takewhile(lambda later: not (later.tap or later.type), steps[index + 1 :])
+                self._type(step.type, what, values, focus=any(later.press for later in before_touch))
+                continue
+            self._context.trace("tx", label)
+            if step.if_shown and step.or_shown:
+                if self._which(step.if_shown, step.or_shown, what, values):
+                    self._run(name, step.then or (), values)
+            else:
+                self._step(step, what, values)
+
+    def _step(self, step: Step, what: str, values: Mapping[str, str]) -> None:
+        if step.tap:
+            self._tap(step.tap, what, values, tappable)
+        elif step.scroll_to:
+            self._scroll_to(step.scroll_to, what, values)
+        elif wanted := step.wait:
+            self._await(wanted, what, lambda screen: "" if screen.find(wanted, values) else "found nothing")
+        elif unwanted := step.wait_gone:
+
+            def obstacle(screen: Screen) -> str:
+                may_be_hidden = self._ui.keyboard(screen) is not None
+                return "still found it" if may_be_hidden or screen.find(unwanted, values) else ""
+
+            self._await(unwanted, what, obstacle)
+        else:
+            self._screen(what)
+            self.forget_tap()
+            self._link.inject(what, "pressKey", step.press)
+
+    def _which(self, wanted: Selector, other: Selector, what: str, values: Mapping[str, str]) -> bool:
+        """Waits for either element, perhaps in two apps, and tells whether it is the wanted one."""
+
+        def obstacle(screen: Screen) -> str:
+            either = screen.find(wanted, values) or screen.find(other, values)
+            return "" if either else f"found neither it nor {spell(other, values)}"
+
+        return bool(self._await(wanted, what, obstacle, other).find(wanted, values))
+
+    def _screen(self, what: str, *selectors: Selector) -> Screen:
+        packages = [selector.package for selector in selectors]
+        fresh, self._fresh = self._fresh, None
+        if fresh and any(map(fresh.windows_of, packages or [None])):
+            return fresh
+        return self._ui.screen(what, *packages)
+
+    def _await(
+        self, selector: Selector, what: str, obstacle: Callable[[Screen], Obstacle], *others: Selector
+    ) -> Screen:
+        """Waits for a screen on which `obstacle` has nothing to say. The keyboard may be what is in the way."""
+        ui, screens = self._ui, list[Screen]()
+        problem: Obstacle = ""
+
+        def ready() -> bool:
+            nonlocal problem
+            screens[:] = [self._screen(what, selector, *others)]
+            problem = obstacle(screens[0])
+            keyboard = ui.keyboard(screens[0]) if problem else None
+            if keyboard is not None and keyboard.get("package") != selector.package:
+                screens[:] = [ui.close_keyboard(what, selector.package)]
+                problem = obstacle(screens[0])
+            return not problem
+
+        self._context.clock.poll(ready, ui.options.timeout, POLL_INTERVAL)
+        if isinstance(problem, DriverError):
+            raise problem
+        if problem:
+            name = what.partition(":")[0]
+            section = "indications" if name in ui.options.indications else "actions"
+            problem += f" after {ui.options.timeout:g} s for {what}"
+            raise ui.misfit(problem, screens[0], f"{section}.{name}")
+        self._fresh = screens[0]
+        return screens[0]
+
+    def _target(
+        self,
+        selector: Selector,
+        what: str,
+        values: Mapping[str, str],
+        fit: Callable[[list[Node]], list[Node]],
+        hindrance: Callable[[Screen, Node], Obstacle] = lambda *_: "",
+    ) -> tuple[Screen, Node]:
+        """Waits for exactly one enabled element. Guessing among several could work the wrong control."""
+
+        def candidates(screen: Screen) -> list[Node]:
+            nodes = fit(screen.find(selector, values))
+            return [node for node in nodes if not (is_disabled(node) or wraps_disabled(node))]
+
+        def obstacle(screen: Screen) -> Obstacle:
+            nodes = candidates(screen)
+            if len(nodes) == 1:
+                return hindrance(screen, nodes[0])
+            if nodes:
+                return f"found {len(nodes)} elements, not one,"
+            if fit(screen.find(selector, values)):
+                return "found no enabled element, only a disabled one,"
+            return "found no enabled element"
+
+        began = time.monotonic()
+        screen = self._await(selector, what, obstacle)
+        if (took := time.monotonic() - began) > SLOW:
+            self._context.note(f"{self._link.name} has a slow screen: {took:.1f} s before {what}")
+        self._fresh = None
+        return screen, candidates(screen)[0]
+
+    def _aim(self, screen: Screen, node: Node, what: str) -> tuple[int, int] | DriverError:
+        """Finds a point that belongs to the element. A dialog of the profile's that covers it is dismissed."""
+        windows = windows_over(screen, node, self._ui.options.package)
+        covers, keyboard = windows + views_over(node), self._ui.keyboard(screen)
+        # The app's own pop-up may take a touch beside it as a wish to close, and the keyboard can be closed.
+        pop_ups = [each for each in windows if each.get("package") == node.get("package") or each is keyboard]
+        point = aim(node, covers)
+        if point and (point == Box.of(node).centre or not pop_ups):
+            return point
+        if not covers:
+            return DriverError(self._link.name, f"shows the element of {what} with no size", "Use `scroll_to`")
+        self._ui.dismiss(screen, windows)
+        return self._ui.covered(screen, covers, f"the element of {what}")
+
+    def _tap(
+        self,
+        selector: Selector,
+        what: str,
+        values: Mapping[str, str],
+        fit: Callable[[list[Node]], list[Node]],
+    ) -> None:
+        key, point = spell(selector, values), (0, 0)
+
+        def hindrance(screen: Screen, node: Node) -> Obstacle:
+            nonlocal point
+            if _inert(node) and self._ui.keyboard(screen) is not None:
+                return "found no clickable element"  # it may be a heading, with its button under the keyboard
+            aimed = self._aim(screen, node, what)
+            if isinstance(aimed, DriverError):
+                return aimed
+            point = aimed
+            return ""
+
+        # A second look costs as much as the tap, so only an element that gives cause for it gets one.
+        deadline = time.monotonic() + self._ui.options.timeout
+        for looks in count():
+            dumps = self._ui.dumps
+            screen, node = self._target(selector, what, values, fit, hindrance)
+            was, self._places[key] = self._places.get(key), Box.of(node)
+            just_come = self._ui.dumps - dumps > 1 or _inert(node)
+            if was == Box.of(node) or (was is None and not just_come):
+                break
+            if looks and time.monotonic() > deadline:
+                problem = f"kept moving the element of {what}"
+                raise DriverError(self._link.name, problem, "Switch animations off in the developer options")
+            self._context.clock.sleep(_SETTLE * self._context.clock.time_scale)
+        self._link.inject(what, "click", *point)
+        self._last_tap = _Tap(what, selector, values, point, screen if _inert(node) else None)
+
+    def _type(self, typing: Typing, what: str, values: Mapping[str, str], *, focus: bool) -> None:
+        """Sets the text and reads it back. Some phones only focus the field at first, and report success."""
+        if focus:
+            self._tap(typing, what, values, _fields)
+        self.forget_tap()
+        text, passwords, objection = fill(typing.value, values), self._ui.passwords, ""
+        for attempt in range(_SETS_OF_TEXT):
+            screen, field = self._target(typing, what, values, _fields)
+            if field in screen.dots:
+                passwords.learn({"password": text})
+            if attempt:
+                self._context.note(f"{self._link.name} did not take {what} ({objection}); set it again")
+            else:
+                self._context.trace("tx", f'type {spell(typing, values)} = "{passwords.hide(text)}"')
+            address = screen.address(field)
+            if refusal := self._link.set_text(address, text):
+                objection = refusal
+            elif not (objection := self._read_back(typing, what, address, text, lenient=attempt > 0)):
+                return
+            self._context.clock.sleep(attempt * SLOW * self._context.clock.time_scale)
+        if refusal:
+            problem = f"took no text for {what} ({refusal})"
+            raise Refused(self._link.name, problem, "Select a field that can be edited")
+        self._await(typing, what, lambda screen: self._mismatch(screen, address, text, lenient=True))
+
+    def _read_back(
+        self, typing: Typing, what: str, address: Mapping[str, object], text: str, *, lenient: bool
+    ) -> str:
+        def obstacle(screen: Screen) -> str:
+            covered = not _at(screen, address) and self._ui.keyboard(screen) is not None
+            return "lost sight of the field" if covered else ""
+
+        # The app may have gone on by itself to a screen of the profile's own package.
+        screen = self._await(typing, what, obstacle, typing.model_copy(update={"package": None}))
+        return self._mismatch(screen, address, text, lenient=lenient)
+
+    def _mismatch(self, screen: Screen, address: Mapping[str, object], text: str, *, lenient: bool) -> str:
+        """Compares a field with its value. If `lenient`, it may add a label, and hide a password's length."""
+        for field in _at(screen, address):
+            shown, wanted = one_line(field.get("text", "")), one_line(self._ui.passwords.hide(text))
+            if field in screen.dots:
+                taken = lenient or screen.dots[field] in (len(text), len(text.encode("utf-16-le")) // 2)
+            elif not wanted:  # an empty field shows its hint, which older phones do not mark as one
+                taken = shown in ("", one_line(field.get("hint", ""))) or (lenient and "hint" not in field.attrib)
+            else:
+                taken = shown == wanted or (lenient and bool(find_whole(wanted, shown)))
+            if not taken:
+                return "had other text in the field"
+        return ""
+
+    def _scroll_to(self, selector: Selector, what: str, values: Mapping[str, str]) -> None:
+        def obstacle(screen: Screen) -> str:
+            if screen.find(selector, values):
+                return ""
+            scroller = screen.scroller() if self._ui.keyboard(screen) is None else None
+            pages = () if scroller is None else self._ui.pages(screen, scroller, what)
+            return "" if any(page.find(selector, values) for page in pages) else "found nothing"
+
+        self.forget_tap()
+        if not self._await(selector, what, obstacle).find(selector, values):
+            self._fresh = None  # that dump is from before the scrolling
+
+
+def _fields(nodes: list[Node]) -> list[Node]:
+    return list(filter(is_field, nodes))
+
+
+def _at(screen: Screen, address: Mapping[str, object]) -> list[Node]:
+    fields = _fields([node for window in screen.windows for node in window.iter("node")])
+    return [field for field in fields if screen.address(field) == address]
+
+
+def _inert(node: Node) -> bool:
+    """Tells whether nothing says that the element takes taps. The tab that is open says so no longer."""
+    chosen = any(each.get("selected") == "true" for each in (node, *node.iterancestors()))
+    inner = any(each.get("clickable") == "true" for each in node.iter("node"))
+    return not (is_clickable(node) or inner or chosen or is_field(node))
