@@ -1,4 +1,4 @@
-"""No GNSS signal: Android's test location provider (Android 12 and later) gives apps the position."""
+"""Gives apps the position through Android's test location provider (from Android 12), with no signal."""
 
 import math
 import time
@@ -53,7 +53,7 @@ class AndroidMock(Player[AndroidMockOptions]):
         return phone
 
     def open(self) -> None:
-        """The MMI driver owns the link."""
+        """Does nothing, since the MMI driver owns the link."""
 
     def diagnose(self) -> list[Diagnosis]:
         try:
@@ -104,11 +104,16 @@ class AndroidMock(Player[AndroidMockOptions]):
         if not level.isdecimal() or int(level) < _ANDROID_12:
             problem = f"needs Android 12 or later, and the phone's API level is {level[:20]!r}"
             raise Unsupported(self.device, problem, "Use another GNSS driver", setting="driver")
-        if self._phone.shell(("cmd", "location", "is-location-enabled")).strip() != "true":
-            raise Refused(self.device, "cannot reach apps while location is off", "Switch it on in Settings")
+        if (said := self._phone.shell(("cmd", "location", "is-location-enabled")).strip()) != "true":
+            problem = f"cannot reach apps while location is off (is-location-enabled says {said[:200]!r})"
+            raise Refused(self.device, problem, "Switch it on in Settings")
 
     def _run(self, *args: str) -> None:
-        """These commands print nothing unless they fail."""
-        if complaint := " ".join(self._phone.shell(args).split()):
-            remedy = "Check that no other mock location app is active"
+        """Runs one of the commands that print nothing unless they fail."""
+        remedy = "Check that no other mock location app is active"
+        try:
+            complaint = " ".join(self._phone.shell(args).split())
+        except Refused as error:
+            raise Refused(self.device, error.problem, remedy) from None
+        if complaint:
             raise Refused(self.device, f"refused {' '.join(args)}: {complaint[:200]}", remedy)

@@ -1,4 +1,4 @@
-"""No GNSS signal: the client is told its position through the MMI."""
+"""Tells the client its position through the MMI, with no GNSS signal."""
 
 from typing import Any, cast
 
@@ -25,7 +25,7 @@ class MmiGnss(Player[Options]):
         return cast(Mmi[Any], self.context.peers["mmi"])
 
     def open(self) -> None:
-        """The MMI driver owns the link."""
+        """Does nothing, since the MMI driver owns the link."""
 
     def start(self, route: Route) -> None:
         self._halt()

@@ -26,7 +26,9 @@ _REGEX_PIECE = re.compile(r"\[\^?\]?(?:\\.|[^\]\\])*\]|\\u[0-9a-fA-F]{4}|\\x[89a
 
 #: Digits, and the letters of scripts that put a space after every word: Latin, Greek, Cyrillic, Armenian.
 #: Korean, Chinese, Japanese, Thai, Arabic, Hebrew and others write a word right against an identity.
-_SPACED = r"\d_A-Za-z\xaa\xb2\xb3\xb5\xb9\xba\xc0-\xd6\xd8-\xf6\xf8-\u0587\u1d00-\u1fff\u2070-\u209c\u2460-\u24ff"
+_SPACED = (
+    r"\d_A-Za-z\xaa\xb2\xb3\xb5\xb9\xba\xc0-\xd6\xd8-\xf6\xf8-\u0587\u1d00-\u1fff\u2070-\u209c\u2460-\u24ff"
+)
 # A profile that spells out such a character beside a placeholder has said itself where the value ends.
 _SEPARATOR = rf"(?:[:_-]|\\\.|(?![{_SPACED}])\w)"
 

@@ -68,7 +68,7 @@ class MmiTrial:
         self.mmi = bench.mmi
 
     def restart(self) -> None:
-        """Does what a preamble does before the log-in: it forgets the UE, attaches it and starts the client."""
+        """Does what a preamble does before the log-in: forgets the UE, attaches it, starts the client."""
         self.mmi.stop()
         restart_ue(self.bench)
         self.mmi.start()

@@ -101,6 +101,7 @@ class Rig:
 def phone_rig():
     world, app = World(), DemoApp()
     rig = Rig(world, app, Phone(world, app))
+    rig.phone.faults.focus_only = 0
     rig.phone.start()
     try:
         yield rig

@@ -124,7 +124,9 @@ class AndroidMmi(Mmi[AndroidOptions]):
             try:
                 self.shell(["am", "start", "-n", f"{package}/{activity}"] if activity else launcher)
             except Refused as error:
-                raise Refused(self._name, error.problem, "Name an exported activity", setting="activity") from None
+                raise Refused(
+                    self._name, error.problem, "Name an exported activity", setting="activity"
+                ) from None
             self._ui.screen("the app's start")
             self._pids = self._running()
             self._launch[1].update(self._pids)
@@ -169,6 +171,14 @@ class AndroidMmi(Mmi[AndroidOptions]):
         self.context.trace("rx", f"{name} {'seen' if sighting.seen else 'not seen'}: {sighting.detail}")
         return sighting
 
+    def glance(self, indication: str, values: Mapping[str, str]) -> bool:
+        from drivers.mmi.android.look import Look
+
+        entry = self.options.indications.get(indication)
+        with self._busy, contextlib.suppress(DriverError):
+            return bool(entry and Look(self._ui, indication, entry, self._values(values)).glance())
+        return False
+
     def check(self) -> None:
         """Raises if anything is in the way, and mends nothing: it may have swallowed the last tap."""
         with self._busy:
@@ -190,7 +200,9 @@ class AndroidMmi(Mmi[AndroidOptions]):
 
     def screenshot(self) -> bytes | None:
         """Takes a JPEG of the screen. None if the app forbids that."""
-        return self._link.read(lambda picture: base64.b64decode(picture or "") or None, "takeScreenshot", 1, 80)
+        return self._link.read(
+            lambda picture: base64.b64decode(picture or "") or None, "takeScreenshot", 1, 80
+        )
 
     def evidence(self) -> dict[str, bytes]:
         """Gives as much of the tree and the picture as can be had."""
@@ -217,7 +229,7 @@ class AndroidMmi(Mmi[AndroidOptions]):
         return log
 
     def has_fix(self) -> bool | None:
-        """Tells whether a GNSS fix has come since this was first asked. Android keeps its last one for ever."""
+        """Tells whether a GNSS fix has come since this was first asked. Android keeps the last for ever."""
         from drivers.mmi.android.status import last_fix
 
         try:

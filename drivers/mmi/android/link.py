@@ -32,14 +32,13 @@ _BROKEN_LINK = (
 )
 #: Android's tools report many failures with exit status 0.
 _COMPLAINT = re.compile(
-    r"^(Error\b|Exception occurred|Failure\b|cmd: |Can't find service|Security exception|java\.[\w.]+Exception"
-    r"|Permission Denial|Unknown command|\*\* (No activities|Error|Monkey aborted)|\*\*\* SERVICE .* TIMEOUT)",
+    r"^(Error\b|Exception occurred|Failure\b|cmd: |Can't find service|Security exception"
+    r"|java\.[\w.]+Exception|Permission Denial|Unknown command"
+    r"|\*\* (No activities|Error|Monkey aborted)|\*\*\* SERVICE .* TIMEOUT)",
     re.MULTILINE,
 )
 _LACKING = re.compile(r"(?i)un(known|recognized) (command|option)|(:|or|method) not found|No shell command")
-_FINAL = re.compile(
-    r"Security ?[eE]xception|Permission Denial|IllegalArgument|does not exist|No activities"
-)
+_FINAL = re.compile(r"Security ?[eE]xception|Permission Denial|IllegalArgument|does not exist|No activities")
 _ALLOW_INPUT = "Allow simulated input in the developer options; some makers give it a switch of its own"
 #: Seconds that a phone gets to come online when the link is opened.
 _OPEN_PATIENCE = 2.0
@@ -91,7 +90,9 @@ def _words(error: BaseException) -> str:
 def _is_final(error: BaseException) -> bool:
     words = _words(error)
     if isinstance(error, _Failed | u2.RPCError):
-        return isinstance(error, u2.UiObjectNotFoundError) or bool(_FINAL.search(words) or _LACKING.search(words))
+        return isinstance(error, u2.UiObjectNotFoundError) or bool(
+            _FINAL.search(words) or _LACKING.search(words)
+        )
     return False
 
 
@@ -253,7 +254,9 @@ class Link:
         if isinstance(error, _Failed | u2.RPCError):
             remedy = "Try it in `adb shell`" if what.startswith("`") else "Restart the phone"
             kind = Unsupported if _LACKING.search(cause) else Refused
-            return kind(name, f"refused {what} ({cause})", _ALLOW_INPUT if "INJECT_EVENTS" in cause else remedy)
+            return kind(
+                name, f"refused {what} ({cause})", _ALLOW_INPUT if "INJECT_EVENTS" in cause else remedy
+            )
         if re.search("unauthorized|still authorizing", cause):
             problem = f"is unauthorised for {what} ({cause})"
             return LinkError(name, problem, "Unlock it and allow USB debugging")

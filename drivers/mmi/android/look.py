@@ -49,6 +49,11 @@ class Look:
             return Sighting(False, self._quote(unwanted))
         return Sighting(seen, self._quote([node for page in self._pages for node in self._scope(page)]))
 
+    def glance(self) -> bool:
+        """Tells whether one dump plainly shows the indication. Absence alone does not count."""
+        self._pages = [self._ui.dump()]
+        return bool(self._indication.look) and self._holds()
+
     def _shown(self) -> bool:
         """Reads the screen once. What is covered or scrolled away is not in a dump, so that is seen to."""
         ui, screen = self._ui, self._ui.screen(self._name)

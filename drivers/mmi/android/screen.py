@@ -92,7 +92,9 @@ class Screen:
     def __init__(self, xml: str, package: str, passwords: Passwords) -> None:
         """Parses a dump. Raises `ValueError` for a broken one."""
         try:
-            self._root = etree.fromstring(xml.encode(errors="replace"), etree.XMLParser(resolve_entities=False))
+            self._root = etree.fromstring(
+                xml.encode(errors="replace"), etree.XMLParser(resolve_entities=False)
+            )
         except etree.XMLSyntaxError as error:
             raise ValueError(f"the UI tree is not XML: {error.msg}") from None
         self._package = package
@@ -208,7 +210,9 @@ class Screen:
     def content(self) -> list[tuple[str, ...]]:
         """Gives a value that is equal for two dumps between which nothing in front has changed."""
         nodes = (node for window in self._front() for node in window.iter("node"))
-        return sorted(tuple(node.get(key, "") for key in ("text", "content-desc", "bounds")) for node in nodes)
+        return sorted(
+            tuple(node.get(key, "") for key in ("text", "content-desc", "bounds")) for node in nodes
+        )
 
     def texts(self, nodes: Iterable[Node]) -> list[str]:
         labels = (

@@ -133,7 +133,7 @@ class Finger:
     def _await(
         self, selector: Selector, what: str, obstacle: Callable[[Screen], Obstacle], *others: Selector
     ) -> Screen:
-        """Waits for a screen on which `obstacle` has nothing to say. The keyboard may be what is in the way."""
+        """Waits for a screen on which `obstacle` has nothing to say, closing the keyboard if need be."""
         ui, screens = self._ui, list[Screen]()
         problem: Obstacle = ""
 
@@ -190,7 +190,7 @@ class Finger:
         return screen, candidates(screen)[0]
 
     def _aim(self, screen: Screen, node: Node, what: str) -> tuple[int, int] | DriverError:
-        """Finds a point that belongs to the element. A dialog of the profile's that covers it is dismissed."""
+        """Finds a point that belongs to the element. Dismisses a listed dialog that covers it."""
         windows = windows_over(screen, node, self._ui.options.package)
         covers, keyboard = windows + views_over(node), self._ui.keyboard(screen)
         # The app's own pop-up may take a touch beside it as a wish to close, and the keyboard can be closed.
@@ -199,7 +199,9 @@ class Finger:
         if point and (point == Box.of(node).centre or not pop_ups):
             return point
         if not covers:
-            return DriverError(self._link.name, f"shows the element of {what} with no size", "Use `scroll_to`")
+            return DriverError(
+                self._link.name, f"shows the element of {what} with no size", "Use `scroll_to`"
+            )
         self._ui.dismiss(screen, windows)
         return self._ui.covered(screen, covers, f"the element of {what}")
 
@@ -281,7 +283,9 @@ class Finger:
             if field in screen.dots:
                 taken = lenient or screen.dots[field] in (len(text), len(text.encode("utf-16-le")) // 2)
             elif not wanted:  # an empty field shows its hint, which older phones do not mark as one
-                taken = shown in ("", one_line(field.get("hint", ""))) or (lenient and "hint" not in field.attrib)
+                taken = shown in ("", one_line(field.get("hint", ""))) or (
+                    lenient and "hint" not in field.attrib
+                )
             else:
                 taken = shown == wanted or (lenient and bool(find_whole(wanted, shown)))
             if not taken:

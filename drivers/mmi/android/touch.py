@@ -85,7 +85,9 @@ def windows_hiding(screen: Screen, scope: Node, app: str) -> list[Node]:
         cover = Box.of(window)
         at_edge = cover.top <= page.top or cover.bottom >= page.bottom
         package = window.get("package", "")
-        bar = (package == SYSTEM_UI or "launcher" in package) and at_edge and cover.height * 10 < max(page[2:])
+        bar = (
+            (package == SYSTEM_UI or "launcher" in package) and at_edge and cover.height * 10 < max(page[2:])
+        )
         return not bar and box.overlap(cover).width * 3 >= box.width
 
     return list(filter(hides, windows_over(screen, scope, app)))

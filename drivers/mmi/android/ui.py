@@ -61,7 +61,7 @@ class Ui:
             self.context.note(f"{self.link.name} had its screen off; switched it on")
 
     def screen(self, what: str, package: str | None = None, *others: str | None) -> Screen:
-        """Gives a dump with the app, or one of these packages, in front, once what hides it is cleared away."""
+        """Gives a dump with the app, or one of these packages, in front. Clears away what hides it."""
         screen: Screen | None = None
         unlocked = False
 
@@ -184,7 +184,7 @@ class Ui:
 
     @cached_property
     def _input_method(self) -> str:
-        """Asks for the keyboard's package. A phone that will not tell leaves the keyboard's looks to go by."""
+        """Asks for the keyboard's package. If the phone will not tell, its looks must do."""
         with contextlib.suppress(Refused, Unsupported):
             return self.link.shell(["settings", "get", "secure", "default_input_method"]).partition("/")[0]
         return ""

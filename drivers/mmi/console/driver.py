@@ -1,5 +1,6 @@
 """A headless client that takes typed commands and prints what it knows."""
 
+import contextlib
 import os
 import re
 import shlex
@@ -127,6 +128,11 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
             problem = f"printed over {KEPT:,} characters since the last action, so {indication} may be lost"
             raise DriverError(self._name, problem, "Lower its log level", setting="command")
         return Sighting(False, self._last_lines(session, position))
+
+    def glance(self, indication: str, values: Mapping[str, str]) -> bool:
+        with contextlib.suppress(DriverError):
+            return self.shows(indication, values, 0).seen
+        return False
 
     def check(self) -> None:
         if session := self._session:

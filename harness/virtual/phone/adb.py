@@ -136,7 +136,9 @@ class AdbServerEmulator:
             return ""
         model = self._shell.properties["ro.product.model"].replace(" ", "_")
         details = f" product:virtual model:{model} device:virtual" if state == "device" else ""
-        return f"{self._serial:<22} {state}{details} transport_id:1\n" if long else f"{self._serial}\t{state}\n"
+        return (
+            f"{self._serial:<22} {state}{details} transport_id:1\n" if long else f"{self._serial}\t{state}\n"
+        )
 
     def _usable(self, peer: _Peer, serial: str | None, state: str) -> bool:
         if state == "unplugged" or serial not in (None, self._serial):

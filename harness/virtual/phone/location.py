@@ -32,7 +32,8 @@ class LocationService:
         if fix := self._sky.fix():
             self._last = fix, _UPTIME_S + self._now()
         (latitude, longitude), seconds = self._last
-        elapsed = f"{seconds // 3600:.0f}h{seconds // 60 % 60:.0f}m{int(seconds % 60)}s{int(seconds % 1 * 1000)}ms"
+        minutes, rest = divmod(int(seconds * 1000), 60_000)
+        elapsed = f"{minutes // 60}h{minutes % 60}m{rest // 1000}s{rest % 1000}ms"
         return (
             "Location Manager State:\n  Location Providers:\n    gps provider:\n"
             f"      last location=Location[gps {latitude:.6f},{longitude:.6f} hAcc=3.0 et=+{elapsed} alt=30.0]"

@@ -82,7 +82,8 @@ class Shell:
             case ["pm", "list", "packages", *_]:
                 return 0, f"package:{package}"
             case ["dumpsys", "lock_settings"]:
-                return 0, f"User State:\n  User 0\n    CredentialType: {'PIN' if android.faults.secure_lock else 'NONE'}"
+                credential = "PIN" if android.faults.secure_lock else "NONE"
+                return 0, f"User State:\n  User 0\n    CredentialType: {credential}"
             case ["dumpsys", "location"]:
                 return 0, self._location.dump()
             case ["dumpsys", "telephony.registry"]:

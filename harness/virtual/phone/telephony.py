@@ -35,7 +35,7 @@ class Telephony:
             "last known state:\n"
             f"  Phone Id=0\n    mServiceState={state('0(IN_SERVICE)' if status.attached else idle)}\n"
             f"  Phone Id=1\n    mServiceState={state(idle)}\n"
-            f"local logs:\n  notifyServiceStateForSubscriber: subId=1 phoneId=0 state={state('0(IN_SERVICE)')}"
+            f"local logs:\n  notifyServiceStateForSubscriber: subId=1 state={state('0(IN_SERVICE)')}"
         )
 
     def subscriber_info(self, code: str) -> str:

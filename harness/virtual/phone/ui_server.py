@@ -82,7 +82,7 @@ class UiServer:
         return True
 
     def _set_text(self, selector: Mapping[str, Any], text: str) -> bool:
-        """Sets a text. Without `instance` or `index` the server taps the field first, and always says true."""
+        """Sets a text. Without `instance` or `index` the server taps the field, and always says true."""
         windows = self._android.reported_windows()[:1]
         found = [view for window in windows for view in window.walk() if _selected(view, selector)]
         instance = selector.get("instance", 0)

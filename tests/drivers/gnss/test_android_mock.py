@@ -22,8 +22,8 @@ def test_a_hold_is_repeated_and_make_safe_takes_the_permission_back():
         made.world.sky.mock = None
         eventually(lambda: made.is_at(START))
         made.gnss.make_safe()
-        answer = made.peer.shell(["cmd", "location", "providers", "add-test-provider", "gps"])
-        assert "SecurityException" in answer
+        with pytest.raises(Refused, match="SecurityException"):
+            made.peer.shell(["cmd", "location", "providers", "add-test-provider", "gps"])
 
 
 @pytest.mark.parametrize(

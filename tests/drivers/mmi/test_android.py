@@ -261,12 +261,17 @@ def test_identity_and_diagnosis_change_nothing(rig):
         "serial": rig.phone.serial,
         "model": "Virtual phone",
         "android": "14",
+        "android_build": "VIRTUAL.240101.001",
         "app": "example.app",
         "app_version": "1.0",
     }
     assert [(row.subject, row.ok) for row in driver.diagnose()] == [
         ("adb state", True),
         ("app installed", True),
+        ("screen", True),
+        ("stay awake", True),
+        ("screen lock", True),
+        ("clock", True),
     ]
     assert rig.app.events == []
 
@@ -274,7 +279,7 @@ def test_identity_and_diagnosis_change_nothing(rig):
 def test_a_missing_app_or_activity_is_named_at_the_start(rig):
     driver = rig.driver(package="example.other")
     driver.open()
-    assert [row.ok for row in driver.diagnose()] == [True, False]
+    assert [row.ok for row in driver.diagnose()][:2] == [True, False]
     with pytest.raises(DriverError, match=r"no app example\.other"):
         driver.start()
     with pytest.raises(Refused, match=r"\.Other.* does not exist"):

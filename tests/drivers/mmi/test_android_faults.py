@@ -139,7 +139,7 @@ def test_a_crash_is_not_covered_up_by_dismissing_its_dialog(rig):
 
 
 def test_a_slow_screen_is_waited_for_and_noted(rig, monkeypatch):
-    monkeypatch.setattr("drivers.mmi.android.ui._SLOW", 0)
+    monkeypatch.setattr("drivers.mmi.android.steps.SLOW", 0)
     driver = rig.started()
     rig.phone.faults.slow_screen = 0.1
     driver.perform("affiliate", WHO)

@@ -48,9 +48,9 @@ def test_a_placeholder_in_a_regular_expression_is_its_whole_value(template, text
 
 @given(st.text(min_size=1))
 def test_any_value_matches_itself_and_is_never_syntax(value):
-    expression = pattern("<{group}>", {"group": value})
-    assert expression.fullmatch(f"<{value}>")
-    assert not expression.fullmatch(f"<{value}{value}>")
+    expression = pattern(r"\A\(\[{group}\]\)\Z", {"group": value})
+    assert search(expression, f"([{value}])")
+    assert not search(expression, f"([{value}x{value}])")
 
 
 @pytest.mark.parametrize(
