@@ -36,7 +36,7 @@ class LocationService:
         elapsed = f"{minutes // 60}h{minutes % 60}m{rest // 1000}s{rest % 1000}ms"
         return (
             "Location Manager State:\n  Location Providers:\n    gps provider:\n"
-            f"      last location=Location[gps {latitude:.6f},{longitude:.6f} hAcc=3.0 et=+{elapsed} alt=30.0]"
+            f"      last location=Location[gps {latitude:.6f},{longitude:.6f} hAcc=3.0 et=+{elapsed}]"
         )
 
     def providers(self, command: str, provider: str, arguments: list[str]) -> None:
