@@ -70,6 +70,8 @@ class Vector:
     rand: bytes
     autn: bytes
     xres: bytes = field(repr=False)
+    ck: bytes = field(repr=False)
+    ik: bytes = field(repr=False)
 
     @property
     def nonce(self) -> str:
@@ -79,7 +81,7 @@ class Vector:
 
 def make_vector(usim: Usim, rand: bytes, sqn: int) -> Vector:
     f, sequence = _functions(usim, rand), sqn.to_bytes(6)
-    return Vector(rand, xor(sequence, f.ak) + usim.amf + f.mac(sequence, usim.amf), f.res)
+    return Vector(rand, xor(sequence, f.ak) + usim.amf + f.mac(sequence, usim.amf), f.res, f.ck, f.ik)
 
 
 class AuthenticationCentre:
@@ -114,6 +116,8 @@ class CardAnswer:
 
     res: bytes = field(default=b"", repr=False)
     auts: bytes = b""
+    ck: bytes = field(default=b"", repr=False)
+    ik: bytes = field(default=b"", repr=False)
 
 
 class Card:
@@ -138,4 +142,4 @@ class Card:
             own = self.sqn.to_bytes(6)
             return CardAnswer(auts=xor(own, f.resync_ak) + f.resync_mac(own, _RESYNC_AMF))
         self.sqn = int.from_bytes(sqn)
-        return CardAnswer(res=f.res)
+        return CardAnswer(res=f.res, ck=f.ck, ik=f.ik)

@@ -2,11 +2,12 @@
 
 import ssl
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
+from typing import Protocol, cast
 
 from harness.sip.errors import SipSyntaxError, violation
-from harness.sip.flow import Flow
+from harness.sip.flow import Flow, ProtectedPath
 from harness.sip.framing import PING, PONG, is_keep_alive
 from harness.sip.headers import Via, parse_name_addr, parse_via, split_commas
 from harness.sip.limits import DEFAULT_LIMITS, Limits
@@ -14,17 +15,19 @@ from harness.sip.message import Request, Response, header_lines, join_lines
 from harness.sip.monitor import Direction, Handler, Monitor
 from harness.sip.parser import parse_message
 from harness.sip.responses import build_response, warning
+from harness.sip.routing import MAX_DATAGRAM_OCTETS, Router, next_hop
 from harness.sip.salvage import Malformed, Remains
 from harness.sip.transactions import (
     MAGIC_COOKIE,
     ClientTransaction,
     ServerTransaction,
+    Trace,
     TraceTable,
     new_tag,
     transaction_key,
 )
 from harness.sip.transport import Connection, Network
-from harness.sip.uri import DEFAULT_PORT, host_port, parse_uri
+from harness.sip.uri import DEFAULT_PORT, host_port
 
 __all__ = ["ClientTransaction", "Direction", "Endpoint", "Flow", "Handler", "Malformed", "ServerTransaction"]
 
@@ -32,8 +35,16 @@ __all__ = ["ClientTransaction", "Direction", "Endpoint", "Flow", "Handler", "Mal
 _TIMER_J = 32.0
 
 
+class Guard(Protocol):
+    """Knows which flows IPsec protects."""
+
+    def protects(self, flow: Flow) -> bool: ...
+
+    def set_of(self, flow: Flow) -> ProtectedPath | None: ...
+
+
 class Endpoint:
-    """Use it from its event loop only."""
+    """Receives and sends SIP on one address. Use it from its event loop only."""
 
     def __init__(self, host: str, handler: Handler, t1: float = 0.5, limits: Limits = DEFAULT_LIMITS) -> None:
         self.t1 = t1
@@ -41,21 +52,24 @@ class Endpoint:
         self._handler = handler
         self._limits = limits
         self._monitor = Monitor(handler, limits)
-        self._network = Network(host, self, limits)
+        self.network = Network(host, self, limits)
+        #: Set once a UE has asked for IPsec.
+        self.guard: Guard | None = None
+        self._router = Router(self.network)
         self._seen = TraceTable(limits)
         self._pending: dict[tuple[str, str], ClientTransaction] = {}  # by branch and method
 
     async def listen(self, port: int) -> int:
         """UDP and TCP on one port; 0 picks one that is free for both."""
-        return await self._network.listen(port)
+        return await self.network.listen(port)
 
     async def listen_tls(self, port: int, ssl_context: ssl.SSLContext) -> int:
-        return await self._network.listen_tls(port, ssl_context)
+        return await self.network.listen_tls(port, ssl_context)
 
     def reset(self) -> None:
         """Closes every connection and forgets every transaction."""
         self.fragments()  # so that the journal has them
-        self._network.disconnect()
+        self.network.disconnect()
         for transaction in list(self._pending.values()):
             transaction.fail("the SS was reset")
         self._seen = TraceTable(self._limits)
@@ -63,13 +77,13 @@ class Endpoint:
 
     async def close(self) -> None:
         self.reset()
-        await self._network.close()
+        await self.network.close()
 
     def fragments(self) -> list[Malformed]:
         """The incomplete messages that connections hold now."""
         return [
             self._fragment(connection, connection.framer.what_is_missing())
-            for connection in list(self._network.connections.values())
+            for connection in list(self.network.connections.values())
             if not connection.flow.closed and connection.framer.held
         ]
 
@@ -78,35 +92,61 @@ class Endpoint:
         return self._monitor.catch_up()
 
     def contact(self, flow: Flow) -> str:
+        """The URI at which the client of `flow` reaches the SS."""
         transport = "" if flow.transport == "udp" else f";transport={flow.transport}"
-        return f"sip:{host_port(*flow.local)}{transport}"
+        return f"sip:{host_port(*flow.advertised)}{transport}"
 
     def send_request(
-        self, flow: Flow, method: str, uri: str, headers: Sequence[tuple[str, str]], body: bytes = b""
+        self,
+        flow: Flow,
+        method: str,
+        uri: str,
+        headers: Sequence[tuple[str, str]],
+        body: bytes = b"",
+        on_sent: Callable[[ClientTransaction], object] = lambda _: None,
     ) -> ClientTransaction:
-        """Adds Via, Max-Forwards and Content-Length. It goes to the flow's host, whatever `uri` names."""
-        flow = self._network.route(flow, _listening_port(uri, flow))
+        """Sends a request to the host of `flow`, adding Via, Max-Forwards and Content-Length.
+
+        `on_sent` is called whenever the request is journalled on another flow.
+        """
         branch = MAGIC_COOKIE + new_tag()
-        via = f"Via: SIP/2.0/{flow.transport.upper()} {host_port(*flow.local)};branch={branch}"
-        lines = [f"{method} {uri} SIP/2.0", via, "Max-Forwards: 70", *header_lines(headers)]
-        raw = join_lines([*lines, f"Content-Length: {len(body)}"]) + body
+        lines = ["Max-Forwards: 70", *header_lines(headers), f"Content-Length: {len(body)}"]
+
+        def compose(way: Flow) -> bytes:
+            via = f"Via: SIP/2.0/{way.transport.upper()} {host_port(*way.advertised)};branch={branch}"
+            return join_lines([f"{method} {uri} SIP/2.0", via, *lines]) + body
+
+        hop = next_hop(flow, uri, [value for name, value in headers if name == "Route"])
+        flows = self._router.for_request(flow, hop, large=len(compose(flow)) > MAX_DATAGRAM_OCTETS)
         if len(self._pending) >= (limit := self._limits.transactions):
             text = f"more than the limit of {limit} requests of the SS are unanswered"
             self._monitor.limit("transactions", text)
             next(iter(self._pending.values())).fail(text)
         key = branch.lower(), method
-        transaction = ClientTransaction(
-            flow, raw, self._send(flow, raw), lambda: self._pending.pop(key, None)
-        )
+        transaction = ClientTransaction(flow, flows, compose, lambda: self._pending.pop(key, None), on_sent)
         self._pending[key] = transaction
-        transaction.start(lambda: self._send(flow, raw, "retransmission"), self.t1, self.timer_f)
-        if flow.closed:
-            transaction.fail("the client has closed its connection, and there is no other way to it")
+        transaction.give_up_after(self.timer_f)
+        self._try_next_flow(transaction, "the client has closed its connection")
         return transaction
+
+    def _try_next_flow(self, transaction: ClientTransaction, cause: str) -> None:
+        if flow := next(transaction.flows, None):
+            transaction.flow = flow
+            if not flow.opening:
+                transaction.transmit(self._send, self.t1)
+        elif transaction.record is None:
+            transaction.transmit(self._send, self.t1)  # only to the journal, as the flow is closed
+            transaction.fail(f"{cause}, and there is no other way to it")
+        else:  # The client may still answer, on a connection of its own (RFC 3261 18.2.2).
+            transaction.hint = f" ({cause})"
 
     # What the network calls.
 
     def received(self, flow: Flow, raw: bytes) -> None:
+        if self.guard and self.guard.protects(flow):
+            if not (associations := self.guard.set_of(flow)):
+                return  # They were deleted while it waited in the socket.
+            flow.ipsec = associations
         try:
             if not self._monitor.admits():
                 self._shed(flow)
@@ -124,17 +164,23 @@ class Endpoint:
         raw = connection.framer.held
         self._refuse(connection.flow, raw, error, known.record if known and known.raw == raw else None)
 
-    def unreachable(self, flow: Flow, cause: str) -> None:
-        for transaction in list(self._pending.values()):
-            if transaction.flow is flow:
-                transaction.fail(cause)
+    def opened(self, flow: Flow) -> None:
+        for transaction in self._waiting_on(flow):
+            transaction.transmit(self._send, self.t1)
+
+    def lost(self, flow: Flow, cause: str) -> None:
+        for transaction in self._waiting_on(flow):
+            self._try_next_flow(transaction, cause)
+
+    def _waiting_on(self, flow: Flow) -> list[ClientTransaction]:
+        return [one for one in self._pending.values() if one.flow is flow and not one.proceeding]
 
     def limit(self, kind: str, text: str) -> None:
         self._monitor.limit(kind, text)
 
     def _shed(self, flow: Flow) -> None:
-        """A datagram will be sent again; a message lost from a stream would not, so the stream ends."""
-        connection = self._network.connections.get(flow)
+        """Drops a message. A datagram will be sent again; one from a stream would not, so the stream ends."""
+        connection = self.network.connections.get(flow)
         self._monitor.limit(
             "rate",
             f"more than the limit of {self._limits.messages_per_second} messages a second arrived: "
@@ -182,17 +228,28 @@ class Endpoint:
     def _response(self, flow: Flow, response: Response) -> None:
         key = response.via.branch, response.cseq_method
         if not (transaction := self._pending.get(key)):
-            repeated = self._seen.get(key)
-            self._monitor.wire("rx", flow, response.raw, "retransmission" if repeated else "stray response")
-            for pending in () if repeated else self._pending.values():
-                pending.note_stray(response)
-            return
-        record = self._monitor.wire("rx", flow, response.raw)
-        if response.status < 200:
+            self._extra_response(flow, response, self._seen.get(key))
+        elif transaction.flow.ipsec and not flow.ipsec:
+            self._monitor.wire("rx", flow, response.raw, "discarded: it came without IPsec")
+            transaction.hint = f", only a {response.status} outside the IPsec associations (TS 33.203 7.1)"
+        elif response.status < 200:
+            self._monitor.wire("rx", flow, response.raw)
             transaction.proceeding = True
         else:
-            self._seen.add(key, 0, _TIMER_J)
-            transaction.complete(response, record)
+            self._seen.add(key, len(response.raw), _TIMER_J).response = response.raw
+            transaction.complete(response, self._monitor.wire("rx", flow, response.raw))
+
+    def _extra_response(self, flow: Flow, response: Response, ended: Trace | None) -> None:
+        first = ended.response if ended else None
+        note = (
+            "stray response" if not first else "retransmission" if first == response.raw else "late response"
+        )
+        record = self._monitor.wire("rx", flow, response.raw, note)
+        for pending in () if first else self._pending.values():
+            pending.note_stray(response)
+        if response.status >= 200 and (first != response.raw or flow.transport != "udp"):
+            earlier = cast(Response, parse_message(first, self._limits)) if first else None
+            self._handler.on_extra_response(response, record, earlier)
 
     def _refuse(self, flow: Flow, raw: bytes, error: SipSyntaxError, record: int | None = None) -> None:
         remains = Remains(raw, self._limits)
@@ -230,26 +287,13 @@ class Endpoint:
             self._reply(flow, via, response, "retransmission")
 
     def _reply(self, flow: Flow, via: Via | None, raw: bytes, note: str = "") -> int:
-        """RFC 3261 18.2.2 and RFC 3581 4, less maddr: only the source host ever gets a response."""
-        port = None
-        if via and not (flow.transport == "udp" and "rport" in via.params):
-            port = via.port or DEFAULT_PORT
-        return self._send(self._network.route(flow, port), raw, note)
+        return self._send(self._router.for_response(flow, via), raw, note)
 
     def _send(self, flow: Flow, raw: bytes, note: str = "") -> int:
         if flow.closed:
             return self._monitor.wire("tx", flow, raw, "not sent: the connection is closed")
         flow.write(raw, flow.remote)
         return self._monitor.wire("tx", flow, raw, note)
-
-
-def _listening_port(uri: str, flow: Flow) -> int | None:
-    """The port in `uri`, if that names the flow's own remote address."""
-    with suppress(SipSyntaxError):
-        target = parse_uri(uri)
-        if target.host == flow.remote[0].partition("%")[0]:
-            return target.port or DEFAULT_PORT
-    return None
 
 
 def _readable_via(remains: Remains) -> Via | None:

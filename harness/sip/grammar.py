@@ -140,6 +140,7 @@ CHECKS: dict[str, Check] = {
     "from": _party,
     "max-forwards": lambda text: parse_number(text, 255, clause="RFC 3261 20.22"),
     "p-preferred-identity": _each(_identity),
+    "path": _each(_route),
     "record-route": _each(_route),
     "route": _each(_route),
     "sip-if-match": lambda text: _whole(_TOKEN, text, "one entity tag", "RFC 3903 12"),

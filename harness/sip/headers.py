@@ -140,6 +140,14 @@ def parse_name_addr(text: str) -> NameAddr:
     return NameAddr(display, uri, parse_params(text, match.end()))
 
 
+def spelt_params(text: str) -> dict[str, str]:
+    """The header parameters of a valid address, by name, each as `name=value` in the sender's spelling."""
+    text = text.strip(" \t")
+    address = _NAME_ADDR.match(text) or _ADDR_SPEC.match(text)
+    params = _PARAM.finditer(text, address.end() if address else len(text))
+    return {match[1].lower(): "=".join(filter(None, match.groups())) for match in params}
+
+
 def parse_via(text: str) -> Via:
     if not (match := _VIA.match(text)):
         raise violation("not SIP/2.0/transport and a host", text)

@@ -17,6 +17,7 @@ MAX_TRANSACTIONS = 8192  # in each table; the oldest gives way
 MAX_TRANSACTION_OCTETS = 32 * 1024 * 1024
 MAX_LIMIT_REPORTS = 10  # of each kind between resets, and at most one a second
 CONNECT_SECONDS = 10.0  # for a TLS handshake, or a connection that the SS opens
+PROBE_SECONDS = 2.0  # for a connection that the SS can do without, since UDP will serve
 
 _CACHED_TEXTS = 1024
 _CACHED_LENGTH = 512
@@ -39,13 +40,14 @@ class Limits:
     transaction_octets: int = MAX_TRANSACTION_OCTETS
     limit_reports: int = MAX_LIMIT_REPORTS
     connect_seconds: float = CONNECT_SECONDS
+    probe_seconds: float = PROBE_SECONDS
 
 
 DEFAULT_LIMITS = Limits()
 
 
 def cache_short_texts(function: Callable[[str], T]) -> Callable[[str], T]:
-    """A client repeats most of its lines and URIs. Long ones are not kept, so the cache stays small."""
+    """Caches a function's results for short texts, since a client repeats most of its lines and URIs."""
 
     class Cache(dict[str, T]):  # A hit runs no Python, as it would in a wrapper that looked at the length.
         def __missing__(self, text: str) -> T:

@@ -5,6 +5,7 @@ from typing import Literal, Protocol
 
 from harness.sip.flow import Flow
 from harness.sip.limits import Limits
+from harness.sip.message import Response
 from harness.sip.salvage import Malformed
 from harness.sip.transactions import ServerTransaction
 
@@ -18,6 +19,9 @@ class Handler(Protocol):
         """Every message in order, with the time when it came or left. Returns its journal number."""
 
     def on_request(self, transaction: ServerTransaction, /) -> None: ...
+
+    def on_extra_response(self, response: Response, record: int, first: Response | None, /) -> None:
+        """A final response that ends no transaction. `first` is the one that ended it, if it is no stray."""
 
     def on_malformed(self, malformed: Malformed, /) -> None: ...
 

@@ -33,6 +33,7 @@ REASONS = {
     494: "Security Agreement Required",
     500: "Server Internal Error",
     501: "Not Implemented",
+    502: "Bad Gateway",
     503: "Service Unavailable",
     505: "Version Not Supported",
     513: "Message Too Large",

@@ -4,7 +4,7 @@ import asyncio
 import secrets
 import time
 from collections import OrderedDict
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
 from harness.sip.errors import quote
@@ -42,11 +42,12 @@ class Trace:
     octets: int
     expiry: float
     identity: Hashable
+    #: The final response: the SS's to a request, or the client's first to a request of the SS.
     response: bytes | None = None
 
 
 class TraceTable:
-    """Bounded by count, size and age. Entries are dropped as others come, so it needs no timers."""
+    """Remembers received messages, within a count, a size and an age. It needs no timers."""
 
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
@@ -89,7 +90,7 @@ class ServerTransaction:
         self._to_tag: str | None = None
 
     def record(self) -> int:
-        """The request's journal number. Asking before the answer makes the answer wait for the journal."""
+        """Returns the request's journal number. Asking before the answer delays the answer."""
         if self._record is None:
             self._record = self._catch_up()
         return self._record
@@ -122,41 +123,61 @@ class ServerTransaction:
 
 
 class ClientTransaction:
-    """`response` gives the final response, or None, and then `failure` says why."""
+    """A request of the SS. `response` gives the final response, or None, and then `failure` says why."""
 
-    def __init__(self, flow: Flow, raw: bytes, record: int, forget: Callable[[], object]) -> None:
+    def __init__(
+        self,
+        flow: Flow,
+        flows: Iterator[Flow],
+        compose: Callable[[Flow], bytes],
+        forget: Callable[[], object],
+        on_sent: Callable[["ClientTransaction"], object],
+    ) -> None:
         self._loop = asyncio.get_running_loop()
-        self.flow = flow
-        self.record = record
+        #: The flow that is being tried, and those to try if it fails.
+        self.flow, self.flows = flow, flows
+        #: The request as it was last sent, and the journal number of its first copy.
+        self.raw = b""
+        self.record: int | None = None
         self.response: asyncio.Future[Response | None] = self._loop.create_future()
         self.response_record: int | None = None
         self.failure: str | None = None
         self.proceeding = False  # a provisional response has come
-        self._raw = raw
-        self._stray = ""
+        #: What may explain a silence.
+        self.hint = ""
+        self._compose = compose
         self._forget = forget
+        self._on_sent = on_sent
         self._timers: dict[str, asyncio.TimerHandle] = {}
 
-    def start(self, retransmit: Callable[[], object], t1: float, timer_f: float) -> None:
-        t2 = T2_IN_T1 * t1
+    def give_up_after(self, timer_f: float) -> None:
+        self._timers["F"] = self._loop.call_later(
+            timer_f, lambda: self.fail(f"no final response in {timer_f:g} s{self.hint}")
+        )
+
+    def transmit(self, send: Callable[[Flow, bytes, str], int], t1: float) -> None:
+        """Sends the request by its present flow, and on UDP again at growing intervals."""
+        flow, t2 = self.flow, T2_IN_T1 * t1
 
         def timer_e(interval: float) -> None:
             interval = t2 if self.proceeding else min(2 * interval, t2)
             self._timers["E"] = self._loop.call_later(interval, timer_e, interval)
-            retransmit()
+            send(flow, self.raw, "retransmission")
 
-        self._timers["F"] = self._loop.call_later(
-            timer_f, lambda: self.fail(f"no final response in {timer_f:g} s{self._stray}")
-        )
-        if self.flow.transport == "udp":
+        self.raw = self._compose(flow)
+        record = send(flow, self.raw, "" if self.record is None else "sent again: the connection closed")
+        if self.record is None:
+            self.record = record
+        if flow.transport == "udp":
             self._timers["E"] = self._loop.call_later(t1, timer_e, t1)
+        self._on_sent(self)
 
     def note_stray(self, response: Response) -> None:
-        """A response that matches no transaction, but was meant for this one, must not look like silence."""
+        """Notes a response that was meant for this request but does not match it: that is no silence."""
         meant = (f"\nCall-ID: {response.call_id}\r", f"\nCSeq: {response.cseq} ")
-        if all(text.encode() in self._raw for text in meant):
+        if all(text.encode() in self.raw for text in meant):
             branch = quote(response.via.params.get("branch") or "")
-            self._stray = (
+            self.hint = (
                 f", only a {response.status} whose Via branch {branch} or CSeq method "
                 f"{quote(response.cseq_method)} is not the request's (RFC 3261 17.1.3)"
             )

@@ -1,16 +1,16 @@
-"""Sockets: the listeners, the connections, and the choice of the way to a client."""
+"""The SS's SIP sockets: its listeners and its connections."""
 
 import asyncio
 import errno
 import os
 import socket
 import ssl
-from collections.abc import Coroutine
+from collections.abc import Coroutine, Iterator
 from contextlib import ExitStack
 from typing import Any, Protocol, cast
 
 from harness.sip.errors import SipSyntaxError
-from harness.sip.flow import Address, Flow
+from harness.sip.flow import Address, Flow, ProtectedPath
 from harness.sip.framing import Framer
 from harness.sip.limits import Limits
 from harness.sip.salvage import Malformed
@@ -27,7 +27,11 @@ class Receiver(Protocol):
     def broken(self, connection: "Connection", error: SipSyntaxError) -> None:
         """The connection holds part of a message that will never be whole."""
 
-    def unreachable(self, flow: Flow, cause: str) -> None: ...
+    def opened(self, flow: Flow) -> None:
+        """A connection that the SS began is up."""
+
+    def lost(self, flow: Flow, cause: str) -> None:
+        """A connection has ended, or could not be made."""
 
     def limit(self, kind: str, text: str) -> None: ...
 
@@ -49,13 +53,13 @@ class Datagrams(asyncio.DatagramProtocol):
         self._local, self._ipv6_scope = name[:2], name[2:]
 
     def datagram_received(self, data: bytes, addr: tuple[Any, ...]) -> None:
-        self._receiver.received(Flow("udp", self._local, addr[:2], self._write), data)
+        self._receiver.received(Flow("udp", self._local, addr[:2], self.write), data)
 
     def error_received(self, exc: Exception) -> None:
         if isinstance(exc, OSError) and exc.errno == errno.EMSGSIZE:
             self._receiver.limit("datagram", "a message of the SS is too long for UDP, and was not sent")
 
-    def _write(self, raw: bytes, remote: Address) -> None:
+    def write(self, raw: bytes, remote: Address) -> None:
         if not self._transport.is_closing():
             self._transport.sendto(raw, remote + self._ipv6_scope)
 
@@ -69,6 +73,7 @@ class Connection(asyncio.Protocol):
         self._network = network
         self._receiver = network.receiver
         self._tls = tls
+        self.accepted = False  # the client opened it
         self._socket: asyncio.Transport | None = None
         self._stream: asyncio.Transport | None = None  # the socket, or TLS over it once that is up
         self._early = bytearray()  # written before the connection was made
@@ -89,6 +94,7 @@ class Connection(asyncio.Protocol):
         _shrink_reads(transport)
         self._socket = cast(asyncio.Transport, transport)
         if not hasattr(self, "flow"):
+            self.accepted = True
             local, remote = transport.get_extra_info("sockname"), transport.get_extra_info("peername")
             if not (local and remote and self.enlist(local[:2], remote[:2])):
                 self._socket.abort()
@@ -102,6 +108,9 @@ class Connection(asyncio.Protocol):
             self._stream = self._socket
             self._stream.write(bytes(self._early))
             self._early.clear()
+            if self.flow.opening:
+                self.flow.opening = False
+                self._receiver.opened(self.flow)
 
     async def _handshake(self, plain: asyncio.Transport, tls: ssl.SSLContext) -> None:
         # Started by hand, because a TLS server of asyncio's hides its failures and its pending handshakes.
@@ -135,7 +144,7 @@ class Connection(asyncio.Protocol):
 
     def _linger(self) -> None:
         """Closes without a reset, which could overtake the error response."""
-        self.flow.closed = True
+        self._close_flow()
         if self._stream and self._stream.can_write_eof():
             try:
                 self._stream.write_eof()
@@ -162,10 +171,18 @@ class Connection(asyncio.Protocol):
             error = SipSyntaxError(f"the connection closed in mid-message: {missing}", missing.line)
             self.flow.closed = not can_write
             self._receiver.broken(self, error)
+        self._close_flow()
+
+    def _close_flow(self, cause: str = "the client has closed its connection") -> None:
         self.flow.closed = True
+        asyncio.get_running_loop().call_soon(self._receiver.lost, self.flow, cause)
+
+    def fail(self, cause: str) -> None:
+        self._close_flow(cause)
+        self.abort()
 
     def abort(self) -> None:
-        self.flow.closed = True
+        self._close_flow()
         self.framer, self.fragment = Framer(), None  # frees the memory without waiting for the collector
         self._network.connections.pop(self.flow, None)
         if self._socket:
@@ -174,7 +191,7 @@ class Connection(asyncio.Protocol):
     def _give_up(self, kind: str, what: str) -> None:
         if not self.flow.closed:
             self._receiver.limit(kind, f"the connection with {host_port(*self.flow.remote)} {what}")
-        self.abort()
+        self.fail(f"the SS's connection {what}")
 
     def _write(self, raw: bytes, remote: Address) -> None:
         if not self._stream:
@@ -190,27 +207,43 @@ class Network:
         self.receiver = receiver
         self.limits = limits
         self.connections: dict[Flow, Connection] = {}  # oldest first
+        #: The listeners to which the last attempt to connect failed.
+        self.unreachable: set[Address] = set()
         self._host = host
-        self._listeners: list[asyncio.Server | asyncio.BaseTransport] = []
+        self._datagrams: dict[Address, Datagrams] = {}
+        self._listeners: dict[Address, list[asyncio.Server | asyncio.BaseTransport]] = {}
         self._tasks: set[asyncio.Task[None]] = set()
 
     async def listen(self, port: int) -> int:
-        tcp, udp = self._bind_both(port)
-        loop = asyncio.get_running_loop()
-        datagrams, _ = await loop.create_datagram_endpoint(lambda: Datagrams(self), sock=udp)
-        self._listeners += [datagrams, await loop.create_server(lambda: Connection(self), sock=tcp)]
+        tcp, udp = self.bind_both(port)
+        await self.serve(tcp, udp)
         return int(tcp.getsockname()[1])
+
+    async def serve(self, tcp: socket.socket, udp: socket.socket) -> None:
+        """Reads SIP from two sockets that are bound to one address."""
+        loop, local = asyncio.get_running_loop(), udp.getsockname()[:2]
+        datagrams, self._datagrams[local] = await loop.create_datagram_endpoint(
+            lambda: Datagrams(self), sock=udp
+        )
+        self._listeners[local] = [datagrams, await loop.create_server(lambda: Connection(self), sock=tcp)]
+
+    def stop_serving(self, local: Address) -> None:
+        self._datagrams.pop(local, None)
+        for listener in self._listeners.pop(local, ()):
+            listener.close()
 
     async def listen_tls(self, port: int, context: ssl.SSLContext) -> int:
         tcp = self._bind(socket.SOCK_STREAM, port)
         loop = asyncio.get_running_loop()
-        self._listeners.append(await loop.create_server(lambda: Connection(self, context), sock=tcp))
+        server = await loop.create_server(lambda: Connection(self, context), sock=tcp)
+        self._listeners[tcp.getsockname()[:2]] = [server]
         return int(tcp.getsockname()[1])
 
-    def _bind_both(self, port: int) -> tuple[socket.socket, socket.socket]:
+    def bind_both(self, port: int, *, listen: bool = True) -> tuple[socket.socket, socket.socket]:
+        """Returns a TCP socket and a UDP socket on one port. 0 picks one that is free for both."""
         attempts = 1 if port else _PORT_ATTEMPTS
         while True:
-            tcp = self._bind(socket.SOCK_STREAM, port)
+            tcp = self._bind(socket.SOCK_STREAM, port, listen=listen)
             try:
                 return tcp, self._bind(socket.SOCK_DGRAM, tcp.getsockname()[1])
             except OSError:
@@ -218,47 +251,65 @@ class Network:
                 if not (attempts := attempts - 1):
                     raise
 
-    def _bind(self, kind: socket.SocketKind, port: int) -> socket.socket:
+    def _bind(self, kind: socket.SocketKind, port: int, *, listen: bool = True) -> socket.socket:
         family, _, protocol, _, address = socket.getaddrinfo(self._host, port, type=kind)[0]
         with ExitStack() as on_failure:
             sock = on_failure.enter_context(socket.socket(family, kind, protocol))
             if family == socket.AF_INET6:
                 sock.setsockopt(socket.IPPROTO_IPV6, socket.IPV6_V6ONLY, 1)
-            if kind == socket.SOCK_STREAM and os.name == "posix":  # on Windows it would share a taken port
+            listen = listen and kind == socket.SOCK_STREAM
+            if listen and os.name == "posix":  # on Windows it would share a taken port
                 sock.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
             sock.bind(address)
-            if kind == socket.SOCK_STREAM:
+            if listen:
                 sock.listen()
             on_failure.pop_all()
         return sock
 
-    def route(self, flow: Flow, port: int | None) -> Flow:
-        """The way to the client of `flow`, who listens on `port` if that is known. It may be closed."""
-        if flow.transport == "udp":
-            return flow.to_port(port) if port and not flow.translated else flow
-        if not flow.closed:
-            return flow
-        for other in reversed(self.connections):
-            safe = other.transport == "tls" or flow.transport == "tcp"
-            if not other.closed and other.remote[0] == flow.remote[0] and safe:
-                return other
-        if not port or flow.transport == "tls" or not self._listeners:
-            return flow
-        connection = Connection(self)
-        if connection.enlist(flow.local, (flow.remote[0], port)):
-            self.spawn(self._connect(connection))
-        return connection.flow
+    def open_flows(self, *, accepted: bool = False) -> list[Flow]:
+        """The connections that are up or opening, oldest first. With `accepted`, only the clients' own."""
+        return [
+            flow
+            for flow, connection in self.connections.items()
+            if not flow.closed and (connection.accepted or not accepted)
+        ]
 
-    async def _connect(self, connection: Connection) -> None:
-        flow = connection.flow
-        loop = asyncio.get_running_loop()
+    def datagrams_to(self, local: Address, remote: Address) -> Iterator[Flow]:
+        """A UDP flow, if the SS has a UDP socket at `local`."""
+        if datagrams := self._datagrams.get(local):
+            yield Flow("udp", local, remote, datagrams.write)
+
+    def connect(
+        self, local: Address, remote: Address, *, optional: bool, ipsec: ProtectedPath | None
+    ) -> Iterator[Flow]:
+        """Begins a TCP connection, if there is room. The wait for an `optional` one is short."""
+        connection, limits = Connection(self), self.limits
+        if self._listeners and connection.enlist(local, remote):
+            connection.flow.opening, connection.flow.ipsec = True, ipsec
+            self.spawn(
+                self._connect(connection, limits.probe_seconds if optional else limits.connect_seconds)
+            )
+            yield connection.flow
+
+    async def _connect(self, connection: Connection, seconds: float) -> None:
+        flow, loop = connection.flow, asyncio.get_running_loop()
         try:
-            async with asyncio.timeout(self.limits.connect_seconds):
-                await loop.create_connection(lambda: connection, *flow.remote, local_addr=(flow.local[0], 0))
+            with ExitStack() as on_failure:
+                sock = on_failure.enter_context(self._stream_socket(flow))
+                sock.setblocking(False)
+                async with asyncio.timeout(seconds):
+                    await loop.sock_connect(sock, flow.remote + sock.getsockname()[2:])
+                on_failure.pop_all()
+                await loop.create_connection(lambda: connection, sock=sock)
         except OSError as error:
-            connection.abort()
-            cause = error.strerror or "no answer"
-            self.receiver.unreachable(flow, f"no connection to {host_port(*flow.remote)}: {cause}")
+            self.unreachable.add(flow.remote)
+            cause = os.strerror(error.errno) if error.errno else "no answer"
+            connection.fail(f"no connection to {host_port(*flow.remote)}: {cause}")
+        else:
+            self.unreachable.discard(flow.remote)
+
+    def _stream_socket(self, flow: Flow) -> socket.socket:
+        return flow.ipsec.stream_socket() if flow.ipsec else self._bind(socket.SOCK_STREAM, 0, listen=False)
 
     def spawn(self, coroutine: Coroutine[None, None, None]) -> None:
         task = asyncio.get_running_loop().create_task(coroutine)
@@ -266,14 +317,15 @@ class Network:
         task.add_done_callback(self._tasks.discard)
 
     def disconnect(self) -> None:
+        self.unreachable.clear()
         for task in self._tasks:
             task.cancel()
         for connection in list(self.connections.values()):
             connection.abort()
 
     async def close(self) -> None:
-        while self._listeners:
-            self._listeners.pop().close()
+        for local in list(self._listeners):
+            self.stop_serving(local)
         for _ in range(3):  # the turns of the loop in which an accepted socket becomes a connection
             await asyncio.sleep(0)
         self.disconnect()

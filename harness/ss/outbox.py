@@ -2,15 +2,22 @@
 
 import asyncio
 from collections.abc import Sequence
+from typing import cast
 
 from harness.mcptt.messages import SERVICE_HEADERS, SsMessage
 from harness.security.protection import Body, Protection
 from harness.sip.dialog import new_tag
 from harness.sip.endpoint import ClientTransaction, Flow, Malformed
+from harness.sip.limits import Limits
+from harness.sip.message import Request
 from harness.sip.mime import Part, join_parts
+from harness.sip.parser import parse_message
 from harness.ss.exchange import Sent
 from harness.ss.state import State
 from harness.ss.unwrap import record_clear
+
+# The SS's request repeats text of the UE's, and so may be longer than the UE's own was allowed to be.
+_OWN_MESSAGES = Limits(message_octets=1 << 30, head_octets=1 << 30, headers=1 << 30)
 
 
 class Outbox:
@@ -30,18 +37,25 @@ class Outbox:
         """Returns with the final response, or when the transaction gives up."""
         state, switches = self._state, self._state.device.protection
         wire = list(bodies)
-        if key:
+        if key and bodies:
             wire = key.protect(bodies, confidentiality=switches.confidentiality, integrity=switches.integrity)
-        content_type, body = join_parts([Part(one.content_type, one.data, one.content_id) for one in wire])
-        sent.headers = dict(headers)
-        transaction = state.endpoint.send_request(
-            flow, sent.method, uri, [*headers, ("Content-Type", content_type)], body
-        )
-        if key and switches.confidentiality:
-            record_clear(state, transaction.record, bodies)
-        sent.record = transaction.record
+        sent.headers, body = dict(headers), b""
+        if wire:
+            content_type, body = join_parts(
+                [Part(one.content_type, one.data, one.content_id) for one in wire]
+            )
+            headers = [*headers, ("Content-Type", content_type)]
+
+        def on_sent(transaction: ClientTransaction) -> None:
+            sent.request = cast(Request, parse_message(transaction.raw, _OWN_MESSAGES))
+            if sent.record is None and transaction.record is not None:
+                if key and bodies and switches.confidentiality:
+                    record_clear(state, transaction.record, bodies)
+                sent.record = transaction.record
+                state.wake()
+
+        transaction = state.endpoint.send_request(flow, sent.method, uri, headers, body, on_sent)
         self._unanswered[sent] = transaction
-        state.wake()
         try:
             sent.response = await transaction.response
         finally:
@@ -59,6 +73,7 @@ class Outbox:
             ("To", f"<{binding.identity}>"),
             ("Call-ID", new_tag() + new_tag()),
             ("CSeq", "1 MESSAGE"),
+            *(("Route", path) for path in binding.path),
             ("P-Asserted-Identity", f"<{message.asserted_identity or state.pixit.psi}>"),
             *SERVICE_HEADERS,
         ]

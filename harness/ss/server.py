@@ -22,6 +22,7 @@ from harness.ss.expectations import Expectations, nearest_miss
 from harness.ss.handlers import allow_header, handlers
 from harness.ss.outbox import Outbox
 from harness.ss.publications import Publications
+from harness.ss.registrar import Registrar
 from harness.ss.state import Refusal, State
 from harness.ss.subscriptions import BACKGROUND_EVENTS, Subscriptions
 from harness.ss.unwrap import refusal, unwrap
@@ -40,7 +41,7 @@ class McpttServer:
         self._locate: Callable[[], tuple[float, float]] | None = None
         #: The SUBSCRIBE with which the UE, unprompted, subscribed to its own affiliations.
         self.own_subscribe: Arrival | None = None
-        self.authenticator = authenticator
+        self.registrar = Registrar(state, authenticator)
         self.publications = Publications(state)
 
     def on_request(self, transaction: ServerTransaction) -> None:
@@ -57,9 +58,10 @@ class McpttServer:
 
     def serve(self, transaction: ServerTransaction, answer: Answer) -> None:
         """Opens a request of the registered UE, has `answer` answer it, and offers it to the steps."""
-        if not (self.state.registered and self.state.is_ue(transaction.flow)):
-            raise Refusal(403, "the sender is not registered")
-        self._offer(self._serve(transaction, answer))
+        another_stack = self.registrar.admit(transaction) is not self.state.binding
+        arrival = self._serve(transaction, answer)
+        if not another_stack:
+            self._offer(arrival)
 
     def on_malformed(self, malformed: Malformed) -> None:
         state, why = self.state, f"a malformed message came: {malformed.error}"
@@ -76,7 +78,7 @@ class McpttServer:
             self.expectations.offend(arrival)
 
     def on_extra_response(self, response: Response, record: int, first: Response | None) -> None:
-        """Takes a final response that no request of the SS awaits. `first` has already answered that request."""
+        """Takes a final response that no request of the SS awaits. `first` has already answered it."""
 
     def begin_body(self) -> str:
         """Checks the initial state and turns strict at once, so that no request falls between the two."""

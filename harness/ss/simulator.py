@@ -19,10 +19,12 @@ from harness.records.recorder import Recorder
 from harness.settings.bundle import Settings
 from harness.settings.provisioning import Provisioning
 from harness.sip.endpoint import Direction, Endpoint, Flow, Malformed, ServerTransaction
+from harness.sip.message import Response
 from harness.ss.authentication import Authenticator
 from harness.ss.exchange import Arrival, Exchange, Sent
 from harness.ss.observer import Observer, Stage
 from harness.ss.progress import ProgressTracker, StageRefusal
+from harness.ss.security_agreement import SecurityAgreement
 from harness.ss.server import McpttServer
 from harness.ss.stall_detector import StallDetector
 from harness.ss.state import State
@@ -51,9 +53,11 @@ class SystemSimulator(Observer):
         self._wake_engine = wake
         self._loop = asyncio.new_event_loop()
         self._thread = threading.Thread(target=self._loop.run_forever, name="system-simulator", daemon=True)
-        self._authenticator = Authenticator(settings.device, settings.pixit.domain)
         self._endpoint = Endpoint(settings.station.ss.host, self)
         self._endpoint.timer_f = settings.station.timeouts.message
+        aka = settings.device.sip.auth == "aka"
+        self._agreement = SecurityAgreement(settings.station.ss.host, self._endpoint, self, aka=aka)
+        self._authenticator = Authenticator(settings.device, settings.pixit.domain, self._agreement)
         self._http: HttpServices | None = None
         self._dns: DnsServer | None = None
         self._stalls = StallDetector(settings.station.timeouts.message, settings.station.timeouts.indication)
@@ -188,6 +192,7 @@ class SystemSimulator(Observer):
 
     async def _shut(self) -> None:
         self._end_case()
+        await self._agreement.close()
         await self._endpoint.close()
         if self._dns:
             self._dns.close()
@@ -200,7 +205,7 @@ class SystemSimulator(Observer):
         for task in self._server.state.tasks:
             task.cancel()
         self._endpoint.reset()
-        self._authenticator.forget()
+        self._authenticator.end_case()
         if self._http:
             self._http.reset()
 
@@ -241,6 +246,10 @@ class SystemSimulator(Observer):
 
     def on_request(self, transaction: ServerTransaction) -> None:
         self._server.on_request(transaction)
+        self._wake()
+
+    def on_extra_response(self, response: Response, record: int, first: Response | None) -> None:
+        self._server.on_extra_response(response, record, first)
         self._wake()
 
     def on_malformed(self, malformed: Malformed) -> None:

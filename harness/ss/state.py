@@ -13,6 +13,7 @@ from harness.settings.device import Device
 from harness.settings.pixit import Pixit
 from harness.sip.endpoint import Endpoint, Flow
 from harness.sip.uri import same_uri
+from harness.ss.bindings import Binding, Bindings
 from harness.ss.observer import Observer
 
 if TYPE_CHECKING:
@@ -33,13 +34,6 @@ class Refusal(Exception):
 
 
 @dataclass
-class Binding:
-    identity: str
-    contact: str
-    flow: Flow
-
-
-@dataclass
 class State:
     device: Device
     pixit: Pixit
@@ -52,9 +46,6 @@ class State:
     #: The SS turned away what may be legal, so no silence after this is the UE's for sure.
     on_limit: Callable[[str], None]
 
-    #: The last registration. It outlives its end, as the only way to the UE.
-    binding: Binding | None = None
-    registered: bool = False
     client_id: str = ""
     profile_index: str = "0"
     protection: Protection | None = None
@@ -65,6 +56,7 @@ class State:
 
     def __post_init__(self) -> None:
         pixit = self.pixit
+        self.bindings = Bindings(pixit.public_id_a)
         self.statuses[Topic("affiliation", pixit.user_a)] = {pixit.group_a: "affiliated"}
         self._known = (
             pixit.user_a,
@@ -82,9 +74,17 @@ class State:
             return uri
         return next((known for known in self._known if same_uri(uri, known)), uri)
 
+    @property
+    def binding(self) -> Binding | None:
+        """The MCPTT client's registration. It outlives its end, as the only way to the UE."""
+        return self.bindings.client
+
+    @property
+    def registered(self) -> bool:
+        return self.bindings.registered
+
     def is_ue(self, flow: Flow) -> bool:
-        """Another host on the lab's network must neither pass nor fail a step."""
-        return self.binding is not None and flow.remote[0] == self.binding.flow.remote[0]
+        return self.bindings.is_ue(flow)
 
     def client_of(self, user: str) -> str:
         own = self.client_id if user == self.pixit.user_a else ""

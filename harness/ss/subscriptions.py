@@ -14,8 +14,10 @@ from harness.sip.endpoint import ServerTransaction
 from harness.sip.headers import split_params
 from harness.sip.message import Request
 from harness.ss.authorisation import access_token, verify_token
+from harness.ss.bindings import Binding
 from harness.ss.exchange import Arrival, Sent
 from harness.ss.outbox import Outbox
+from harness.ss.reg_event import registration_state
 from harness.ss.state import Refusal, State
 
 MAX_SUBSCRIPTIONS = 64
@@ -116,6 +118,18 @@ class Subscriptions:
             return None
         return [self._notify(one, p_id) for one in sorted(subscribers, key=lambda one: one.chosen)][-1]
 
+    def registrations_changed(self, changed: list[Binding]) -> None:
+        """Tells the `reg` subscribers of these bindings. A subscription ends with its last registration."""
+        for key, one in list(self.active.items()):
+            watched = (
+                self._state.bindings.reported_to(one.dialog.local_uri) if one.topic.kind == "reg" else []
+            )
+            if any(binding in changed for binding in watched) and not self._backed_up():
+                if not any(binding.active for binding in watched):
+                    one.expires = 0
+                    del self.active[key]
+                self._notify(one, None)
+
     def _backed_up(self) -> bool:
         if full := len(self._state.tasks) >= MAX_QUEUED_NOTIFYS:
             self._state.on_limit(_QUEUE_FULL)
@@ -175,9 +189,9 @@ class Subscriptions:
         state, topic = self._state, subscription.topic
         if topic.kind == "xcap-diff" and state.http:
             return Body(XCAP_DIFF, state.http.xcap_diff(subscription.selectors))
-        if topic.kind == "reg" and state.binding:
-            identities = list(dict.fromkeys([state.binding.identity, state.pixit.public_id_a]))
-            return bodies.registration_state(identities, state.binding.contact, subscription.notifications)
+        if topic.kind == "reg":
+            watched = state.bindings.reported_to(subscription.dialog.local_uri)
+            return registration_state(watched, subscription.notifications)
         if topic.kind == "poc-settings":
             return bodies.poc_settings(state.client_of(topic.user), state.profile_index)
         return bodies.presence(topic, state.client_of(topic.user), state.statuses.get(topic, {}), p_id)

@@ -328,7 +328,7 @@ async def test_a_client_that_cannot_be_reached_gives_no_response_and_a_cause():
         assert server.wire[unsent.record].note.startswith("not sent")
         with socket.socket() as deaf:
             deaf.bind((server.host, 0))
-            refused = notify(server, flow, f"sip:{server.host}:{deaf.getsockname()[1]}")
+            refused = notify(server, flow, f"sip:{server.host}:{deaf.getsockname()[1]};transport=tcp")
             assert await refused.response is None
         assert "no connection to 127.0.0.1:" in refused.failure
 

@@ -37,7 +37,7 @@ def authorization(nonce, password, username="anna", nc="00000001", extra=""):
 def test_a_registration_is_granted_with_its_identity_and_route(ss):
     ue = ss.ue()
     answer = ue.ask(ue.register())
-    assert (answer.status, answer["Contact"]) == (200, f"<{ue.contact}>;expires=600000")
+    assert (answer.status, answer["Contact"]) == (200, f"<{ue.contact}>;expires=600000;+g.3gpp.mcptt")
     assert answer["P-Associated-URI"] == f"<{PUBLIC_ID}>"
     assert answer["Service-Route"] == f"<sip:127.0.0.1:{ss.given.sip_port};transport=tcp;lr>"
     assert ss.simulator.status.stages == ("SIP registration",)

@@ -65,6 +65,20 @@ def _message(start, headers, body=b""):
     return "\r\n".join([start, *lines, "", ""]).encode() + body
 
 
+def bind_beside(udp, host):
+    """Binds a UDP socket to a free port, and returns a TCP socket on the same one that does not listen."""
+    for _ in range(50):
+        tcp = socket.socket(udp.family)
+        tcp.bind((host, 0))
+        try:
+            udp.bind(tcp.getsockname())
+        except OSError:
+            tcp.close()
+        else:
+            return tcp
+    raise OSError("no port is free for both UDP and TCP")
+
+
 class Sip:
     """A message from the SS. `message["Name"]` is a header's first value, or None."""
 
@@ -90,7 +104,12 @@ class RawUe:
         family = socket.AF_INET6 if ":" in host else socket.AF_INET
         self.socket = socket.socket(family, socket.SOCK_DGRAM if transport == "udp" else socket.SOCK_STREAM)
         self.socket.settimeout(PATIENCE_S)
-        self.socket.bind((source or host, 0))
+        #: A UDP client holds its TCP port too, since the SS tries that for a long request.
+        self.tcp_port = None
+        if transport == "udp":
+            self.tcp_port = bind_beside(self.socket, source or host)
+        else:
+            self.socket.bind((source or host, 0))
         self.socket.connect((host, port))
         if transport != "udp":
             self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -106,6 +125,8 @@ class RawUe:
     def close(self):
         self._stream.close()
         self.socket.close()
+        if self.tcp_port:
+            self.tcp_port.close()
 
     def send(self, raw):
         self.socket.sendall(raw)

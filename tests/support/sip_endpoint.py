@@ -43,7 +43,7 @@ class Recorder:
     def __init__(self, status=200):
         self.status = status
         self.wire, self.requests, self.malformed, self.limits, self.errors = [], [], [], [], []
-        self.tls_failures = []
+        self.tls_failures, self.extra_responses = [], []
 
     def on_wire(self, *record):
         self.wire.append(Wire(*record))
@@ -53,6 +53,9 @@ class Recorder:
         self.requests.append(transaction)
         if self.status:
             transaction.respond(self.status)
+
+    def on_extra_response(self, response, record, first):
+        self.extra_responses.append((response.status, first and first.status))
 
     def on_malformed(self, malformed):
         self.malformed.append(malformed)

@@ -1,0 +1,67 @@
+"""A protected port: SIP sockets that only ESP reaches, and sockets beside them that catch clear packets."""
+
+import asyncio
+import socket
+import struct
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+
+from harness.linux.tun import TunDevice, share_port
+from harness.sip.flow import Address
+from harness.sip.transport import Network
+
+_RESET_ON_CLOSE = socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0)
+
+
+class ProtectedPort:
+    """Listens on a free port, for UDP and TCP, from the moment that it is made."""
+
+    def __init__(self, tun: TunDevice, network: Network, on_clear: Callable[[str], None]) -> None:
+        """`on_clear` gets the sender of each datagram or connection that comes without ESP."""
+        self._tun, self._network, self._on_clear = tun, network, on_clear
+        self._loop = asyncio.get_running_loop()
+        with ExitStack() as sockets:
+            clear_tcp, clear_udp = map(sockets.enter_context, network.bind_both(0, listen=False))
+            self.address: Address = clear_tcp.getsockname()[:2]
+            share_port(clear_tcp)
+            share_port(clear_udp)
+            # The kernel prefers a socket that is bound to the device by which a packet came.
+            tcp = sockets.enter_context(tun.bind(socket.SOCK_STREAM, self.number))
+            self._udp = sockets.enter_context(tun.bind(socket.SOCK_DGRAM, self.number))
+            for listener in (tcp, clear_tcp):
+                listener.listen()
+            for sock in (clear_tcp, clear_udp):
+                sock.setblocking(False)
+                self._loop.add_reader(sock, self._drop, sock)
+                sockets.callback(self._loop.remove_reader, sock)
+            self._sockets = sockets.pop_all()
+        self._serving = self._loop.create_task(network.serve(tcp, self._udp))
+
+    @property
+    def number(self) -> int:
+        return self.address[1]
+
+    def send(self, raw: bytes, remote: Address) -> None:
+        with suppress(OSError):  # UDP may lose it anyway.
+            self._udp.sendto(raw, remote)
+
+    def stream_socket(self) -> socket.socket:
+        sock = self._tun.bind(socket.SOCK_STREAM, self.number)
+        sock.setsockopt(*_RESET_ON_CLOSE)  # The next connection has the same ports, so none may linger.
+        return sock
+
+    def _drop(self, sock: socket.socket) -> None:
+        with suppress(OSError):
+            if sock.type == socket.SOCK_DGRAM:
+                _, source = sock.recvfrom(1)
+            else:
+                connection, source = sock.accept()
+                with connection:
+                    connection.setsockopt(*_RESET_ON_CLOSE)
+            self._on_clear(source[0])
+
+    async def close(self) -> None:
+        with self._sockets:
+            await self._serving
+            self._network.stop_serving(self.address)
+            await asyncio.sleep(0)  # The loop lets go of the sockets on its next turn.
