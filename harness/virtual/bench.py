@@ -17,6 +17,7 @@ from harness.virtual.world import World
 
 _INSTRUMENTS = {
     "cmw500": "Cmw500Emulator",
+    "cmx500": "Cmx500Emulator",
     "amarisoft": "AmarisoftEmulator",
     "smbv100b": "Smbv100bEmulator",
     "gsg": "GsgEmulator",
@@ -34,6 +35,7 @@ class VirtualBench:
         self.running = False
         self._app: ReferenceApp | None = None
         self._running = ExitStack()
+        self._modem_by_adb = False
         for role, choice in settings.drivers.items():
             if station.virtual and role in ("cell", "gnss") and choice.name in _INSTRUMENTS:
                 module = import_module(f"harness.virtual.instruments.{choice.name}")
@@ -42,16 +44,17 @@ class VirtualBench:
             usim = device.usim
             self.world.radio.insert_usim(usim.imsi, usim.algorithm, usim.k, usim.opc)
             self._app = ReferenceApp(self.world, device, settings.pixit, faults)
-            self.emulators["mmi"] = Phone(self.world, self._app)
+            identity = {"imsi": usim.imsi} | ({"imei": device.imei} if device.imei else {})
+            self.emulators["mmi"] = Phone(self.world, self._app, **identity)
             # A lab's own modem driver meets the emulator too, if it takes a port.
-            if (modem := settings.drivers.get("modem")) and "port" in type(modem.options).model_fields:
-                identity = {"imei": device.imei} if device.imei else {}
-                self.emulators["modem"] = ModemEmulator(
-                    self.world, imsi=usim.imsi, transport=None, **identity
-                )
+            modem = settings.drivers.get("modem")
+            takes = type(modem.options).model_fields if modem else {}
+            self._modem_by_adb = "adb" in takes
+            if "port" in takes:
+                self.emulators["modem"] = ModemEmulator(self.world, transport=None, **identity)
 
     def start(self, provisioning: Provisioning) -> dict[str, dict[str, Any]]:
-        """Returns `addresses`."""
+        """Starts every emulator, and returns their `addresses`."""
         if self._app:
             self._app.provision(provisioning)
             self._running.callback(self._app.close)
@@ -62,8 +65,9 @@ class VirtualBench:
         return self.addresses()
 
     def addresses(self) -> dict[str, dict[str, Any]]:
-        """By role, the driver options that reach each emulator."""
-        return {role: emulator.options() for role, emulator in self.emulators.items()}
+        """Returns, by role, the driver options that reach each emulator."""
+        addresses = {role: emulator.options() for role, emulator in self.emulators.items()}
+        return addresses | ({"modem": addresses["mmi"]} if self._modem_by_adb else {})
 
     def close(self) -> None:
         self.running = False

@@ -17,6 +17,8 @@ from harness.virtual.client.message import Incoming, Outgoing, Part, header, par
 from harness.virtual.client.protection import Protection
 from harness.virtual.client.seams import Seams, Traits
 
+REQUIRE_SEC_AGREE = {"Require": "sec-agree", "Proxy-Require": "sec-agree"}
+
 _REMEMBERED_ANSWERS = 64
 _REASONS = {481: "Call/Transaction Does Not Exist"}
 
@@ -60,15 +62,20 @@ class Agent:
         seams: Seams,
         traits: Traits,
         handle: Callable[[Incoming], Handling],
+        feature_tags: str = f";+g.3gpp.mcptt;{names.ICSI_TAG}",
     ) -> None:
         self.network = network
         self.account = account
         self.traits = traits
         self.protection = Protection()
         self.service_route: Sequence[str] = ()
+        #: What the stack says of itself in the Contact of its registration.
+        self.feature_tags = feature_tags
+        #: The network's Security-Server, which each request repeats once IPsec is agreed.
+        self.security_verify = ""
         self._seams = seams
         self._handle = handle
-        self._link = Link(network, traits, self._receive)
+        self.link = Link(network, traits, self._receive)
         self._pending: dict[asyncio.Future[SipResponse], SipMessage] = {}
         self._answers: dict[tuple[str, str], Callable[[], None]] = {}
         self._held: dict[str, Callable[[], None]] = {}
@@ -81,13 +88,13 @@ class Agent:
     @property
     def contact(self) -> str:
         user = self.account.public_id.partition(":")[2].rpartition("@")[0] or "ue"
-        return f"<sip:{user}@{self._link.sent_by};transport={self._link.transport}>"
+        return f"<sip:{user}@{self.link.sent_by};transport={self.traits.transport}>"
 
     async def request(
         self, intent: str, method: str, call: Call, headers: Mapping[str, str], parts: Sequence[Part] = ()
     ) -> SipResponse:
         """Send a request and wait for its final response. A Contact in `headers` gives only parameters."""
-        send = await self._link.open()
+        send = await self.link.open()
         message = Outgoing(intent, self._compose(method, call, headers), self.account, list(parts))
         self._seams.edit("request", message, *message.labels)
         self.protection.apply(message)
@@ -104,7 +111,7 @@ class Agent:
                     held()
                 interval = self.network.t1
                 while (
-                    self._link.transport == "udp" and not (await asyncio.wait([answer], timeout=interval))[0]
+                    self.link.transport == "udp" and not (await asyncio.wait([answer], timeout=interval))[0]
                 ):
                     transmit()
                     interval = min(2 * interval, 8 * self.network.t1)
@@ -117,7 +124,7 @@ class Agent:
     def _compose(self, method: str, call: Call, headers: Mapping[str, str]) -> SipRequest:
         call.sequence += 1
         sip = SipRequest(method=method, uri=call.target)
-        via = f"SIP/2.0/{self._link.transport.upper()} {self._link.sent_by};branch={generate_branch()};rport"
+        via = f"SIP/2.0/{self.link.transport.upper()} {self.link.sent_by};branch={generate_branch()};rport"
         sip.set_header("Via", via)
         for route in call.routes:
             sip.add_header("Route", route)
@@ -129,6 +136,8 @@ class Agent:
             "CSeq": f"{call.sequence} {method}",
             "User-Agent": "mcxbench-reference-client",
         }
+        if self.security_verify:
+            common |= {"Security-Verify": self.security_verify} | REQUIRE_SEC_AGREE
         for name, value in {**common, **headers}.items():
             sip.set_header(name, self.contact + value if name == "Contact" else value)
         return sip
@@ -218,7 +227,7 @@ class Agent:
 
 
 def _answers(response: SipResponse, request: SipMessage) -> bool:
-    """By branch (RFC 3261 17.1.3); failing that, a request whose Via was spoilt still finds its 400."""
+    """Matches by branch (RFC 3261 17.1.3), or by Call-ID and CSeq, so that a spoilt Via finds its 400."""
     return _transaction(response)[0] == _transaction(request)[0] or (
         response.call_id == request.call_id and header(response, "CSeq") == header(request, "CSeq")
     )

@@ -5,7 +5,8 @@ import re
 import socket
 import ssl
 from collections.abc import Callable, Coroutine
-from contextlib import suppress
+from contextlib import ExitStack, suppress
+from dataclasses import dataclass
 from typing import Any
 
 from aiosipua.utils import format_addr
@@ -13,12 +14,14 @@ from aiosipua.utils import format_addr
 from harness.settings.provisioning import Provisioning
 from harness.virtual.client.errors import ClientError
 from harness.virtual.client.seams import Traits
+from harness.virtual.namespaces import phone_network
 from harness.virtual.world import World
 
 Send = Callable[[bytes], None]
 Stream = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 
 _LENGTH = re.compile(rb"^(?:content-length|l)[ \t]*:\s*(\d+)", re.IGNORECASE | re.MULTILINE)
+_PORT_ATTEMPTS = 50
 
 
 class Network:
@@ -30,6 +33,10 @@ class Network:
         # RFC 3261 T1 and timer F. Scaled time shortens them, but not below what a loaded PC can meet.
         self.t1 = max(0.5 * world.time_scale, 0.1)
         self.patience = max(32 * world.time_scale, 10)
+        #: Where the bench has a network of its own, the phone's side of it. IPsec is possible only there.
+        self.own_side = phone_network(provisioning.ss_host)
+        if self.own_side:
+            self.own_side.join()
         self._tasks: set[asyncio.Task[None]] = set()
         self._closers: list[Callable[[], object]] = []
         self._tls: ssl.SSLContext | None = None
@@ -41,6 +48,7 @@ class Network:
         return task
 
     def at_close(self, closer: Callable[[], object]) -> None:
+        """Has `close` call this, before whatever was given earlier."""
         self._closers.append(closer)
 
     async def sleep(self, simulated_s: float) -> None:
@@ -52,21 +60,27 @@ class Network:
             while not self.world.radio.carry():
                 await asyncio.sleep(self.t1)
 
-    async def connect(self, port: int, tls_name: str | None = None) -> Stream:
-        """The bench's network holds one host, so every name leads to it."""
+    async def connect(
+        self, port: int, tls_name: str | None = None, source: socket.socket | None = None
+    ) -> Stream:
+        """Connects to a port of the SS, from a bound socket if one is given. Every name leads to the SS."""
         host = self.provisioning.ss_host
         try:
             async with asyncio.timeout(self.patience):
                 await self.cross()
-                reader, writer = await asyncio.open_connection(
-                    host, port, ssl=self._trust() if tls_name else None, server_hostname=tls_name
-                )
+                if source:
+                    await asyncio.get_running_loop().sock_connect(source, (host, port))
+                    reader, writer = await asyncio.open_connection(sock=source)
+                else:
+                    reader, writer = await asyncio.open_connection(
+                        host, port, ssl=self._trust() if tls_name else None, server_hostname=tls_name
+                    )
         except OSError as error:
             raise ClientError(
                 f"cannot reach {format_addr(host, port)}: {str(error) or 'no answer'}"
             ) from None
-        self.at_close(writer.transport.abort)
         self.at_close(writer.close)  # An aborted TLS stream would still count as open.
+        self.at_close(writer.transport.abort)
         return reader, writer
 
     def _trust(self) -> ssl.SSLContext:
@@ -80,46 +94,81 @@ class Network:
         for task in self._tasks:
             task.cancel()
         while self._closers:
-            self._closers.pop(0)()
+            self._closers.pop()()
         await asyncio.gather(*self._tasks, return_exceptions=True)
+
+
+@dataclass(frozen=True)
+class Protected:
+    """The way from the phone's protected client port to the P-CSCF's protected server port."""
+
+    datagrams: socket.socket
+    new_stream: Callable[[], socket.socket]
+    peer: tuple[str, int]
 
 
 class Link(asyncio.DatagramProtocol):
     """SIP transport (RFC 3261 18). `deliver` gets each message, with the way back to its sender."""
 
     def __init__(self, network: Network, traits: Traits, deliver: Callable[[bytes, Send], None]) -> None:
+        #: That of the next request.
         self.transport = traits.transport
         self.sent_by = ""
         self._network = network
         self._contact_host = traits.contact_host
         self._deliver = deliver
-        self._send: Send | None = None
+        self._protected: Protected | None = None
+        self._udp: socket.socket | None = None
+        self._stream: Send | None = None
         self._opening = asyncio.Lock()
 
     async def open(self) -> Send:
-        """The way to the proxy. A connection that has ended is made anew."""
+        """Returns the way to the proxy. A connection that has ended is made anew."""
         async with self._opening:
-            if self._send is None:
-                self._send = await (self._bind() if self.transport == "udp" else self._connect())
-            return self._send
+            given = self._network.provisioning
+            unreachable = self.transport == "tls" or (self.transport == "tcp" and self._contact_host)
+            if not (self.sent_by or unreachable):
+                await self.listen(*self._bind_both())
+            if self.transport == "udp":
+                return self._datagrams_to((given.ss_host, given.sip_port))
+            self._stream = self._stream or await self._connect()
+            return self._stream
 
-    async def _bind(self) -> Send:
-        proxy = self._network.provisioning.ss_host, self._network.provisioning.sip_port
-        with socket.socket(
-            socket.AF_INET6 if ":" in proxy[0] else socket.AF_INET, socket.SOCK_DGRAM
-        ) as probe:
-            probe.connect(proxy)
-            local = probe.getsockname()[0]
-        loop = asyncio.get_running_loop()
-        self._udp, _ = await loop.create_datagram_endpoint(lambda: self, local_addr=(local, 0))
-        self._network.at_close(self._udp.abort)
-        self._name(*self._udp.get_extra_info("sockname")[:2])
-        return self._datagrams_to(proxy)
+    async def listen(self, udp: socket.socket, tcp: socket.socket) -> None:
+        """Takes requests at one port, over both transports (RFC 3261 18.2.1), and names it from now on."""
+        self._udp = udp
+        self._name(*udp.getsockname()[:2])
+        datagrams, _ = await asyncio.get_running_loop().create_datagram_endpoint(lambda: self, sock=udp)
+        self._network.at_close(datagrams.abort)
+        self._network.at_close((await asyncio.start_server(self._accept, sock=tcp)).close)
+
+    def protect(self, protected: Protected) -> None:
+        """Sends everything but the answers on the network's own connections by this way from now on."""
+        self._protected, self._stream = protected, None
+
+    def _bind_both(self) -> tuple[socket.socket, socket.socket]:
+        given = self._network.provisioning
+        family = socket.AF_INET6 if ":" in given.ss_host else socket.AF_INET
+        for _ in range(_PORT_ATTEMPTS):
+            with ExitStack() as sockets, suppress(OSError), socket.socket(family, socket.SOCK_DGRAM) as probe:
+                probe.connect((given.ss_host, given.sip_port))
+                udp = sockets.enter_context(socket.socket(family, socket.SOCK_DGRAM))
+                tcp = sockets.enter_context(socket.socket(family, socket.SOCK_STREAM))
+                tcp.bind((probe.getsockname()[0], 0))
+                udp.bind(tcp.getsockname())
+                self._network.at_close(sockets.pop_all().close)
+                return udp, tcp
+        raise ClientError(
+            f"cannot reach {format_addr(given.ss_host, given.sip_port)}: no route, or no free port"
+        )
 
     def _datagrams_to(self, peer: tuple[str, int]) -> Send:
         def send(packet: bytes) -> None:
-            if self._network.world.radio.carry():
-                self._udp.sendto(packet, peer)
+            protected = self._protected
+            source, target = (protected.datagrams, protected.peer) if protected else (self._udp, peer)
+            if source and self._network.world.radio.carry():
+                with suppress(OSError):
+                    source.sendto(packet, target)
 
         return send
 
@@ -128,19 +177,15 @@ class Link(asyncio.DatagramProtocol):
             self._deliver(data, self._datagrams_to(addr))
 
     async def _connect(self) -> Send:
-        given = self._network.provisioning
-        reader, writer = await (
-            self._network.connect(given.tls_port, given.ss_host)
-            if self.transport == "tls"
-            else self._network.connect(given.sip_port)
-        )
+        given, connect = self._network.provisioning, self._network.connect
+        if protected := self._protected:
+            reader, writer = await connect(protected.peer[1], source=protected.new_stream())
+        elif self.transport == "tls":
+            reader, writer = await connect(given.tls_port, given.ss_host)
+        else:
+            reader, writer = await connect(given.sip_port)
         if not self.sent_by:
-            host, port = writer.get_extra_info("sockname")[:2]
-            if self.transport == "tcp" and not self._contact_host:
-                listener = await asyncio.start_server(self._accept, host, 0)
-                self._network.at_close(listener.close)
-                port = listener.sockets[0].getsockname()[1]
-            self._name(host, port)
+            self._name(*writer.get_extra_info("sockname")[:2])
         return self._serve(reader, writer)
 
     def _name(self, host: str, port: int) -> None:
@@ -174,8 +219,8 @@ class Link(asyncio.DatagramProtocol):
                         self._deliver(head + body, send)
             writing.cancel()
             writer.transport.abort()
-            if self._send is send:
-                self._send = None
+            if self._stream is send:
+                self._stream = None
 
         writing = self._network.spawn(write())
         self._network.spawn(read())
