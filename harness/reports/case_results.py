@@ -12,6 +12,11 @@ from harness.reports.warnings import Warnings
 SPECIFICATION = "TS 36.579-2"
 
 
+def name_source(specification: str, release: int | None) -> str:
+    """Names a case's specification, and its release if that is known."""
+    return f"{specification}, Release {release}" if release else specification
+
+
 @dataclass
 class StepResult:
     id: str
@@ -39,13 +44,15 @@ class Attempt:
     preamble_completed: bool = False
     #: When it began, in Unix seconds.
     began: float = 0.0
+    #: The build that the device had reported by then. A phone can be flashed before a run is resumed.
+    reported_build: str = ""
 
     @property
     def warnings(self) -> list[str]:
         return self.noted.lines
 
     def as_json(self) -> dict[str, Any]:
-        plain = ("number", "verdict", "reason", "interrupted", "duration_s", "test_purposes")
+        plain = ("number", "verdict", "reason", "interrupted", "began", "duration_s", "test_purposes")
         return {
             **{key: getattr(self, key) for key in plain},
             "steps": [dict(vars(step)) for step in self.steps],
@@ -70,8 +77,7 @@ class CaseResult:
 
     @property
     def source(self) -> str:
-        """Names the specification, and the release if the journal has it."""
-        return self.specification + (f", Release {self.release}" if self.release else "")
+        return name_source(self.specification, self.release)
 
     @property
     def completed(self) -> list[Attempt]:

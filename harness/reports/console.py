@@ -12,10 +12,12 @@ from rich.text import Text
 from harness.records.kinds import Record, VerdictRecord
 from harness.reports.checklist import Checklist, Stage
 from harness.reports.compare import HEADINGS, Comparison
+from harness.reports.matrix import Matrix, Row
 from harness.reports.results import Result
 from harness.reports.text import printable
 
 _STYLES = {"pass": "green", "fail": "red", "inconc": "yellow", "error": "magenta"}
+_LETTERS = {"pass": "P", "fail": "F", "inconc": "I", "error": "E", "skipped": "S", "not_run": "-"}
 _STAGE_STYLES = {"reached": "green", "awaited": "dim", "refused": "red"}
 
 
@@ -64,8 +66,8 @@ class LiveView:
     def __call__(self, record: Record) -> None:
         if "attempt" in record and (stage := self._progress.checklist.add(record)):
             # Without the live list, the first preamble shows how far the UE gets. Later ones would be noise.
-            unseen = not self._progress.live.is_started and (self._first or self._preamble_only)
-            if unseen or stage.state == "refused":
+            wanted = self._first or self._preamble_only or bool(stage.setting)
+            if wanted and not self._progress.live.is_started:
                 self._line(_stage_line(stage))
         elif record["kind"] == "run" or record["kind"] == "resume":
             self._preamble_only = bool(record.get("preamble_only", self._preamble_only))
@@ -94,11 +96,7 @@ class LiveView:
         # A case that passes with no body ran only its preamble. A resumed run knows that in no other way.
         no_body = verdict == "pass" and (self._preamble_only or not self._body_began)
         if no_body:
-            self._line(
-                Text.assemble(
-                    styled("pass", "READY   "), printable(f"The preamble of {case} completed {seconds}")
-                )
-            )
+            self._line(Text.assemble(styled("pass", "READY   "), f"The preamble completed {seconds}"))
         else:
             reason = "" if record["reason"].startswith("Step") else record["reason"]
             mark = " (partial)" if record.get("partial") else ""
@@ -182,6 +180,42 @@ def print_comparison(console: Console, comparison: Comparison) -> None:
     regressions, fixes = len(comparison.of("regression")), len(comparison.of("fix"))
     total = f"Regressions: {regressions}, fixes: {fixes}, unchanged: {comparison.unchanged}"
     console.print(styled("fail" if regressions else "pass", total), soft_wrap=True)
+
+
+def print_matrix(console: Console, matrix: Matrix) -> None:
+    """Prints a table for each device and build. It lays them out itself, as Rich is slow over hundreds."""
+    numbers, width = matrix.purpose_numbers, max(map(len, ["Case", *matrix.columns]))
+    heading = f"  {'Case':{width}}  Verdict  TP {' '.join(numbers)}  Run"
+    for row in matrix.rows:
+        title = Text(printable(f"{row.device}, build {row.build_name}"), "bold")
+        tone = (
+            "pass"
+            if row.verdict == "pass" and not row.virtual
+            else "fail"
+            if row.verdict == "fail"
+            else "inconc"
+        )
+        verdict = Text.assemble(styled(tone, row.label), printable(f": {row.headline}"))
+        lines = [title, verdict, Text(printable(heading), "dim"), *_matrix_lines(row, numbers, width), Text()]
+        console.print(Text("\n").join(lines), soft_wrap=True)
+    legend = ", ".join(f"{letter} {state.replace('_', ' ')}" for state, letter in _LETTERS.items())
+    console.print(Text(f"Test purposes: {legend}" if matrix.rows else "No run has given a verdict."))
+    console.print(
+        Text(f"Runs read: {matrix.runs}" + f", unreadable: {len(matrix.unread)}" * bool(matrix.unread))
+    )
+
+
+def _matrix_lines(row: Row, numbers: list[str], width: int) -> Iterable[Text]:
+    for cell in row.cells:
+        states = cell.test_purposes
+        letters = " ".join(_LETTERS.get(states.get(number, ""), "").rjust(len(number)) for number in numbers)
+        marks = f"({', '.join(cell.marks)}) " if cell.marks else ""
+        yield Text.assemble(
+            printable(f"  {cell.case.id:{width}}  "),
+            styled(cell.verdict, f"{cell.verdict.replace('_', ' '):7}     {letters}"),
+            (f"  {marks}", "yellow"),
+            printable(cell.run.source.name if cell.run else ""),
+        )
 
 
 def print_unsafe(console: Console, warnings: list[str]) -> None:

@@ -14,7 +14,8 @@ from harness.records.kinds import (
     StoredFinding,
     WireRecord,
 )
-from harness.reports.listing import Listing, Pane, Spot, body_lines, indented
+from harness.records.xml_layout import indented
+from harness.reports.listing import Listing, Pane, Spot, body_lines
 from harness.reports.text import one_line
 from harness.reports.timeline import Owners, content
 

@@ -7,6 +7,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from harness.records.kinds import ClearPart, StoredFinding
+from harness.records.xml_layout import indented
 from harness.reports.text import one_line, printable
 from harness.sip.headers import COMPACT_NAMES
 
@@ -14,9 +15,7 @@ _BLANK_LINE = re.compile(rb"\n\r?\n")
 _BARE_LF = re.compile(rb"\n(?<!\r\n)")
 _BOUNDARY = re.compile(rb"\r\n(--[ -~]{1,80})(?:\r\n|\Z)")
 _CONTENT_TYPE = re.compile(rb"^(?:content-type|c)[ \t]*:[ \t]*([!-:<-~]+)", re.IGNORECASE | re.MULTILINE)
-_BETWEEN_TAGS = re.compile(r"(?<=>)\s*(?=<)")
 _HEADER_NAME = re.compile(r"([\w.!%*+`'~-]+)[ \t]*:")
-_DEEPEST_INDENT = 20
 _DUMP_WIDTH = 16
 _DUMP_CHARACTERS = bytes(byte if 32 <= byte < 127 else ord(".") for byte in range(256))
 
@@ -124,16 +123,6 @@ class Listing:
             if inside:
                 found.append(number)
         return found
-
-
-def indented(xml: str) -> list[str]:
-    """Indents XML. It only breaks lines between tags, so it works on XML that no parser would take."""
-    lines, depth = [], 0
-    for piece in _BETWEEN_TAGS.split(xml.strip()):
-        depth = max(0, depth - piece.startswith("</"))
-        lines += ("  " * min(depth, _DEEPEST_INDENT) + piece).split("\n")
-        depth += not (piece.startswith(("<?", "<!")) or piece.endswith("/>") or "</" in piece)
-    return lines
 
 
 def body_lines(body: bytes) -> list[str]:

@@ -20,6 +20,16 @@ _SOFTWARE = {
 }
 
 
+def software_of(identities: Mapping[str, Mapping[str, str]]) -> dict[str, str]:
+    """Gives the versions that the device reported, each under its title."""
+    found = {title: identities.get(role, {}).get(key) for (role, key), title in _SOFTWARE.items()}
+    return {title: str(version) for title, version in found.items() if version}
+
+
+def default_build(identities: Mapping[str, Mapping[str, str]]) -> str:
+    return " / ".join(software_of(identities).values())
+
+
 @dataclass
 class Result:
     #: The journal's first record.
@@ -76,15 +86,13 @@ class Result:
 
     @property
     def software(self) -> dict[str, str]:
-        """The versions that the device reported, each under its title."""
-        found = {title: self.identities.get(role, {}).get(key) for (role, key), title in _SOFTWARE.items()}
-        return {title: str(version) for title, version in found.items() if version}
+        return software_of(self.identities)
 
     @property
     def meta(self) -> dict[str, str]:
         """What the user said of the run. Without a `build` from the user, it has the device's own."""
         said = self.header.get("meta", {})
-        build = said.get("build") or " / ".join(self.software.values())
+        build = said.get("build") or default_build(self.identities)
         return {**said, "build": build} if build else dict(said)
 
     @property
@@ -171,8 +179,13 @@ class Result:
             "unsafe": self.unsafe,
             "identities": self.identities,
             "deviations": self.deviations,
-            "cases": [case.as_json() for case in self.cases],
+            "cases": [self._case_as_json(case) for case in self.cases],
         }
+
+    def _case_as_json(self, case: CaseResult) -> dict[str, Any]:
+        reported = case.headline.reported_build if case.headline else ""
+        build = self.header.get("meta", {}).get("build") or reported or default_build(self.identities)
+        return case.as_json() | {"build": build, "complete": not self.remaining(case)}
 
 
 class Summariser:
@@ -229,11 +242,13 @@ class Summariser:
             self.result.deviations.append(text)
 
     def _identify(self, record: IdentityRecord) -> None:
-        before = self.result.software
-        self.result.identities[record["role"]] = {"driver": record["driver"], **record["identity"]}
-        for title, version in self.result.software.items():
-            if before.get(title, version) != version:
-                self._deviate(f"{title} changed during the run, from {before[title]} to {version}")
+        identities = self.result.identities
+        before = dict(identities)
+        identities[record["role"]] = {"driver": record["driver"], **record["identity"]}
+        for (role, key), title in (_SOFTWARE | {("modem", "imei"): "IMEI"}).items():
+            was, now = (one.get(role, {}).get(key) for one in (before, identities))
+            if was and now and was != now:
+                self._deviate(f"{title} changed during the run, from {was} to {now}")
 
     def _extend_attempt(self, record: Record) -> None:
         attempt = self._attempt
@@ -256,13 +271,14 @@ class Summariser:
     def _conclude(self, attempt: Attempt, record: VerdictRecord) -> None:
         attempt.verdict, attempt.reason = record["verdict"], record["reason"]
         attempt.interrupted = record["interrupted"]
+        attempt.reported_build = default_build(self.result.identities)
         if not self.result.preamble_only:
             attempt.test_purposes = record["test_purposes"]
             left_out = record.get("partial") or "skipped" in attempt.test_purposes.values()
             attempt.partial = left_out and attempt.verdict != "skipped"
         elif attempt.verdict == "pass":
             attempt.verdict, attempt.preamble_completed = "skipped", True
-            attempt.reason = "The preamble completed. The case itself was not run"
+            attempt.reason = "The preamble completed. No case was run"
 
 
 def summarise(records: Iterable[Mapping[str, Any]]) -> Result:

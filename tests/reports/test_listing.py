@@ -1,6 +1,7 @@
 import pytest
 
-from harness.reports.listing import Listing, indented
+from harness.records.xml_layout import indented
+from harness.reports.listing import Listing
 from tests.support.journals import PUBLISH, finding
 
 XML = '<p:list><!-- an entry --><p:entry uri="sip:c@x"/><tuple id="1"><id>2</id></tuple></p:list>'

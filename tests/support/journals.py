@@ -32,8 +32,8 @@ def finding(result="fail", **fields):
 class Script:
     """Each case has the steps 1 and 2, which are its test purposes 1 and 2."""
 
-    def __init__(self, *cases, **header):
-        self.records, self.place = [], {}
+    def __init__(self, *cases, start=1.7e9, **header):
+        self.records, self.place, self.start = [], {}, start
         steps = [{"id": str(tp), "tp": tp, "text": f"Row {tp} of the table"} for tp in (1, 2)]
         outline = {"title": "A case", "purposes": {"1": "First", "2": "Second"}, "steps": steps}
         usual = {
@@ -53,7 +53,7 @@ class Script:
         if data is not None:
             fields["base64"] = base64.b64encode(data).decode()
         number = len(self.records) + 1
-        self.records.append({"n": number, "time": 1.7e9 + number, "kind": kind, **self.place, **fields})
+        self.records.append({"n": number, "time": self.start + number, "kind": kind, **self.place, **fields})
         return number
 
     def sip(self, data=PUBLISH, **fields):
