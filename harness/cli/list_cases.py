@@ -3,19 +3,21 @@
 import json
 import sys
 
-from harness.cli.options import CaseId, Json
+import typer
+
+from harness.cli.options import Json
 from harness.cli.output import print_columns
 
 
-def list_cases(case: CaseId = None, as_json: Json = False) -> None:
-    """List the test cases, plans, stations and devices, or the steps of one case."""
+def list_cases(context: typer.Context, as_json: Json = False) -> None:
+    """List the test cases, plans, stations and devices, or the steps of CASE."""
     from harness.cases.catalogue import all_cases, broken_plug_ins
     from harness.settings.files import available
 
     for problem in broken_plug_ins():
         print(f"mcxbench: {problem}", file=sys.stderr)
-    if case is not None:
-        _list_steps(case, as_json)
+    if context.args:
+        _list_steps(" ".join(context.args), as_json)
         return
     cases = all_cases().values()
     names = {f"{kind}s": list(available(kind)) for kind in ("plan", "station", "device")}

@@ -22,6 +22,7 @@ from harness.cli import (
     resume,
     run,
     serve,
+    summary,
 )
 from harness.cli.command import Command
 
@@ -48,6 +49,7 @@ for command in (
     rerun.rerun,
     report.report,
     compare.compare,
+    summary.summary,
     faults.faults,
     init.init,
     doctor.doctor,
@@ -57,7 +59,10 @@ for command in (
     serve.serve,
 ):
     app.command(cls=Command)(command)
-app.command("list", cls=Command)(list_cases.list_cases)
+# Typer would load pydantic for a declared argument, too.
+app.command("list", options_metavar="[OPTIONS] [CASE]", context_settings={"allow_extra_args": True})(
+    list_cases.list_cases
+)
 for lab_command in lab.app.registered_commands:
     lab_command.cls = Command
 app.add_typer(lab.app, name="lab")

@@ -29,10 +29,6 @@ PlanName = Annotated[
         metavar="[PLAN]", help="A name in testplans/, or a path.", autocompletion=_completing("plan")
     ),
 ]
-CaseId = Annotated[
-    str | None,
-    typer.Argument(metavar="[CASE]", help="A test case, such as 5.8.", autocompletion=_completing("case")),
-]
 StationName = Annotated[
     str,
     typer.Option(

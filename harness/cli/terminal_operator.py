@@ -32,7 +32,7 @@ class TerminalOperator(Operator):
         return self._input.interactive or (self._piped and self._input.brings_a_line(_PIPE_PATIENCE_S))
 
     def tell(self, text: str) -> None:
-        self._console.print(Text(printable(text)), soft_wrap=True)
+        self._console.print(Text(self._wrapped(printable(text))), soft_wrap=True)
 
     def show(self, prompt: Prompt) -> None:
         """Shows a question's choices every time, but each entry of the stepping menu only once."""
@@ -96,5 +96,7 @@ class TerminalOperator(Operator):
         """Breaks lines at spaces only, where a terminal would break them inside a URI."""
         if not self._console.is_terminal:
             return text
-        wrapper = TextWrapper(self._console.width, break_long_words=False, break_on_hyphens=False)
+        wrapper = TextWrapper(
+            self._console.width, subsequent_indent="  ", break_long_words=False, break_on_hyphens=False
+        )
         return "\n".join(map(wrapper.fill, text.splitlines()))

@@ -76,8 +76,9 @@ def _body(bench: Bench, stepper: Stepper, case: Case, score: Score) -> tuple[Ver
     stepper.begin(case.id)
     test = LiveTest(bench, score, stepper)
     try:
-        case.body(test)
-        test.finish()
+        with bench.watched():
+            case.body(test)
+            test.finish()
     except CaseOver:
         pass
     return score.conclude()

@@ -71,3 +71,38 @@ def test_a_later_format_is_refused(tmp_path):
     (tmp_path / "journal.jsonl").write_bytes(b'{"n":1,"time":1,"kind":"run","format":2}\r\n')
     with pytest.raises(NotAJournal, match="has format 2; this mcxbench reads format 1"):
         read_journal(tmp_path)
+
+
+def with_damage(journal, script):
+    """`c` begins a case, `s` is a step, `v` a verdict, `p` the postamble and `e` the end. `0` is NULs."""
+    kinds = {"c": "case", "s": "step", "v": "verdict", "p": "phase", "e": "end", "r": "resume"}
+    for letter in script:
+        if letter == "0":
+            journal._write(b'{"n":' + b"\0" * 4096 + b'"kind":"step"}\n')
+            continue
+        if letter in "cC":
+            journal.place = {"case": "5.8", "attempt": journal.place.get("attempt", 0) + 1}
+        if letter != "C":  # That one was swallowed by the damage.
+            place, journal.place = journal.place, {} if letter in "er" else journal.place
+            journal.record(kinds[letter], **({"phase": "postamble"} if letter == "p" else {}))
+            journal.place = place
+    journal.close()
+    return journal.path.read_bytes()
+
+
+@pytest.mark.parametrize("script", ["cs0ss", "cs0s0s", "cs0v", "csvp0cs", "csv0pCs", "csvp0e", "csrcs0s"])
+def test_damage_in_the_unsynced_tail_is_set_aside_and_nothing_is_lost(journal, script):
+    before = with_damage(journal, script)
+    assert len(read_journal(journal.folder)) == 1 + script.index("0")
+    last = repair_journal(journal.folder)
+    assert repair_journal(journal.folder) == last == read_journal(journal.folder)[-1]
+    (aside,) = journal.folder.glob("journal-damaged-*")
+    assert journal.path.read_bytes() + aside.read_bytes() == before
+
+
+@pytest.mark.parametrize("script", ["cs0vp", "cs0p", "cs0cs", "cs0Cs", "cs0e", "cs0rc", "csv0csvp", "csv0Cp"])
+def test_damage_that_may_hide_a_verdict_is_refused(journal, script):
+    before = with_damage(journal, script)
+    with pytest.raises(NotAJournal, match=r"line \d+: the record is damaged"):
+        repair_journal(journal.folder)
+    assert journal.path.read_bytes() == before

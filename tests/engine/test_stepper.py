@@ -201,6 +201,32 @@ def test_an_action_that_the_person_cannot_do_is_inconclusive(tmp_path):
     assert "the operator could not do this" in outcome.case["reason"]
 
 
+def test_a_prompt_says_where_the_run_is_and_a_no_keeps_its_note(tmp_path):
+    operator = ScriptedOperator("n the list is empty")
+    device = {**PLAIN, "mmi": {"indications": {"affiliation_requested": None}}}
+    outcome = finish(make_run(tmp_path, "5.3", device=device, operator=operator), tmp_path)
+    assert re.fullmatch(r"Case 5\.3 \(1 of 1\), step 41 \(\d+ of \d+\)", operator.prompts[0].place)
+    assert "the operator answered no (the list is empty)" in outcome.case["reason"]
+
+
+@pytest.mark.parametrize(
+    ("command", "verdict"), [("at AT+CGMR", "fail"), ("cell *IDN?", "fail"), ("at AT+CMEE=1", "inconc")]
+)
+def test_only_a_command_that_may_change_something_spoils_a_later_failure(tmp_path, command, verdict):
+    run, operator = stepped(tmp_path, "5.8", command, "c", faults=["alias-deactivation-expires"])
+    assert finish(run, tmp_path).case["verdict"] == verdict
+    assert ("a failure of this case is inconclusive" in operator.told[0]) == (verdict == "inconc")
+
+
+def test_an_operator_at_a_desk_sees_the_screen_and_a_touch_is_recorded(tmp_path):
+    run, operator = stepped(tmp_path, "6.1.4.1", "tap here", "tap 1 1", "c")
+    operator.shows_screen = True
+    outcome = finish(run, tmp_path)
+    assert operator.told[0] == "That is no point or key of the screen."
+    assert "pause-screen.jpg" in [record["name"] for record in outcome.records("attachment")]
+    assert "In 6.1.4.1 the operator worked the screen at a pause" in outcome.result["deviations"]
+
+
 def test_a_prompt_that_nobody_answers_is_the_benchs_error(tmp_path):
     class Absent(ScriptedOperator):
         def answer(self, timeout):

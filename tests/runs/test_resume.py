@@ -1,3 +1,4 @@
+import os
 import signal
 import subprocess
 import sys
@@ -93,6 +94,28 @@ def test_resume_takes_a_file_that_was_only_saved_another_way(tmp_path):
     path = tmp_path / "device.yaml"
     path.write_text("# a comment\n" + path.read_text(encoding="utf-8"), encoding="utf-16", newline="\r\n")
     assert mcxbench("resume", "out", cwd=tmp_path).returncode == 0
+
+
+@posix_only
+def test_a_case_whose_records_a_power_cut_damaged_runs_again(tmp_path):
+    outcome = interrupted(tmp_path, signal.SIGKILL)
+    journal = outcome.folder / "journal.jsonl"
+    content = journal.read_bytes()
+    start = content.index(b'"case":"5.8","attempt":1,"step":"2"')
+    journal.write_bytes(content[:start] + bytes(4096) + content[start + 4096 :])
+    assert mcxbench("resume", "out", cwd=tmp_path).returncode == 0
+    assert attempts(outcome) == {"6.1.4.1": ["pass"], "5.8": ["interrupted", "pass"], "5.5": ["pass"]}
+    (aside,) = outcome.folder.glob("journal-damaged-*")
+    assert any(aside.name in record["text"] for record in outcome.records("note"))
+
+
+def test_another_user_cannot_resume_a_folder_that_is_in_use(tmp_path):
+    run, tries = make_run(tmp_path, "6.1.4.1", device=PLAIN), []
+    other_user = {**os.environ, "MCXBENCH_HOME": str(tmp_path / "other")}
+    run.before_case = lambda *_: tries.append(mcxbench("resume", "out", cwd=tmp_path, env=other_user))
+    outcome = finish(run, tmp_path)
+    assert (tries[0].returncode, "out is in use by another run" in tries[0].stderr) == (3, True)
+    assert (outcome.status, outcome.records("resume")) == (0, [])
 
 
 def test_a_run_never_overwrites_another(tmp_path):

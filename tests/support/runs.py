@@ -19,7 +19,7 @@ PLAIN = {
     "protection": {"confidentiality": False, "integrity": False},
 }
 #: Limits that a loaded machine stays within. A test shortens only the one that should expire.
-PATIENT = {"timeouts": {"message": 20, "indication": 20, "preamble": 60}}
+PATIENT = {"timeouts": {"message": 20, "indication": 20, "preamble": 60, "hold": 0.02}}
 
 
 def merged(base, overrides):
