@@ -46,8 +46,9 @@ class PreambleIncomplete(Exception):
 
 def run_preamble(bench: Bench, *, gnss: bool) -> None:
     restart_ue(bench, gnss=gnss)
-    bench.mmi.start()
-    _log_in(bench)
+    with bench.watched(ends_waits=False):
+        bench.mmi.start()
+        _log_in(bench)
     if bench.settings.device.preamble == "full":
         _configure_location(bench)
     if gnss and not bench.gnss.over_the_air:

@@ -40,6 +40,8 @@ class Settings:
     drivers: Mapping[str, DriverChoice]
     #: By kind: plan, station, device, pixit, scenarios.
     files: Mapping[str, Document]
+    #: What is valid, and yet may not be meant, each with its file and line. Front ends show these.
+    warnings: tuple[str, ...] = ()
 
     @property
     def opens_sip_tls(self) -> bool:
@@ -49,7 +51,7 @@ class Settings:
         return bool(self.device.preamble == "full" or asked or emulated)
 
     def secrets(self, *roles: str) -> list[str]:
-        """Those of the device, and of the drivers in these roles; of all drivers, if none is named."""
+        """Returns the passwords and keys of the device, and of the drivers in these roles or in all."""
         models = [
             self.device,
             *(self.drivers[role].options for role in roles or self.drivers if role in self.drivers),
@@ -57,7 +59,7 @@ class Settings:
         return [secret for model in models for secret in _secrets(model)]
 
     def record(self) -> dict[str, Any]:
-        """Every value in force, with the secrets masked, for the journal."""
+        """Returns every value in force, with the secrets masked, for the journal."""
         record = {
             kind: _masked(getattr(self, kind)) for kind in ("plan", "station", "device", "pixit", "scenario")
         }
@@ -90,7 +92,7 @@ def _masked(model: BaseModel) -> dict[str, Any]:
 
 
 def _without(secrets: list[str], value: Any) -> Any:
-    """A profile may spell out a password again, as in a client's command line."""
+    """Masks the secrets that a profile spells out again, as in a client's command line."""
     if isinstance(value, dict):
         return {key: _without(secrets, item) for key, item in value.items()}
     if isinstance(value, list):

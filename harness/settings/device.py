@@ -15,6 +15,7 @@ from harness.settings.fields import (
     Line,
     Meta,
     Name,
+    digits,
     hex_key,
 )
 from harness.settings.pixit import PixitOverrides
@@ -38,7 +39,10 @@ class Sip(Options):
     username: Line | None = Field(None, description="The private user identity. AKA accepts any if unset")
     password: Line | None = Field(None, repr=False)
     granted_expires: int = Field(
-        MAX_EXPIRES, ge=1, le=MAX_EXPIRES, description="The most that the SS grants a SUBSCRIBE or PUBLISH"
+        MAX_EXPIRES,
+        ge=1,
+        le=MAX_EXPIRES,
+        description="The most seconds that the SS grants a SUBSCRIBE or PUBLISH",
     )
 
     @model_validator(mode="after")
@@ -51,17 +55,46 @@ class Sip(Options):
 class Usim(Options):
     """The test USIM. The defaults are those of the usual XOR test card."""
 
-    imsi: Annotated[str, Field(pattern=r"^[0-9]{14,15}$")] = "001010123456789"
-    algorithm: Literal["xor", "milenage"] = "xor"
+    imsi: Annotated[str, digits(14, 15)] = "001010123456789"
+    algorithm: Literal["xor", "milenage"] = Field("xor", description="Unset: milenage if op or opc is given")
     k: Annotated[HexBytes, hex_key(16)] = Field(bytes(range(16)), repr=False)
-    opc: Annotated[HexBytes, hex_key(16)] | None = Field(None, repr=False)
+    op: Annotated[HexBytes, hex_key(16)] | None = Field(None, repr=False, description="In place of opc")
+    opc: Annotated[HexBytes, hex_key(16)] | None = Field(None, repr=False, validate_default=True)
     amf: Annotated[HexBytes, hex_key(2)] = b"\x80\x00"
     res_length: int = Field(16, ge=4, le=16, description="Octets of RES with XOR. Milenage always gives 8")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _as_on_a_data_sheet(cls, data: object) -> object:
+        """Takes keys such as `IMSI`, `Ki` and `OPc`, and infers Milenage from its operator code."""
+        if not isinstance(data, dict):
+            return data
+        spelt = {"k" if key.lower() == "ki" else key.lower(): value for key, value in data.items()}
+        if len(spelt) < len(data):
+            raise ValueError("a key is given twice, in different spellings")
+        given = {
+            key: value for key, value in spelt.items() if value is not None or key not in cls.model_fields
+        }
+        return {"algorithm": "milenage", **given} if given.keys() & {"op", "opc"} else given
+
+    @field_validator("opc")
+    @classmethod
+    def _opc_from_op(cls, opc: bytes | None, info: ValidationInfo) -> bytes | None:
+        """Derives OPc as TS 35.206 4.1 does."""
+        if not ((op := info.data.get("op")) and (k := info.data.get("k"))):
+            return opc
+        from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
+
+        encrypted = Cipher(algorithms.AES(k), modes.ECB()).encryptor().update(op)
+        derived = bytes(a ^ b for a, b in zip(op, encrypted, strict=True))
+        if opc not in (None, derived):
+            raise ValueError("is not the value that follows from k and op. Give only one of op and opc")
+        return derived
 
     @model_validator(mode="after")
     def _milenage_has_opc(self) -> Self:
         if self.algorithm == "milenage" and self.opc is None:
-            raise ValueError("algorithm: milenage needs opc")
+            raise ValueError("algorithm: milenage needs opc or op")
         return self
 
 
@@ -124,7 +157,7 @@ class Device(Options):
     release: int = Field(16, ge=13, le=30, description="Cases of a later 3GPP release are skipped")
     not_applicable: CaseIds = Field((), description="Cases, or test purposes such as 5.3/TP3, to skip")
     meta: Meta = Field({}, description="Labels for the reports, such as build, sample, operator and note")
-    imei: Annotated[str, Field(pattern=r"^[0-9]{14,16}$")] | None = None
+    imei: Annotated[str, digits(14, 16)] | None = None
     preamble: Literal["sip", "full"] = "sip"
     preloaded: tuple[OptionalStage, ...] = Field((), description="Stages that the preamble does not wait for")
     sip: Sip = Sip()

@@ -1,5 +1,6 @@
 """Field types that the settings files share."""
 
+import re
 from typing import Annotated
 from unicodedata import normalize
 
@@ -36,7 +37,7 @@ def _from_hex(value: object) -> object:
     if not isinstance(value, str):
         return value
     try:
-        return bytes.fromhex(value.removeprefix("0x"))
+        return bytes.fromhex(re.sub(r"(?i)^\s*#h|\b0x|[\s:-]", "", value))
     except ValueError:
         raise ValueError("must be pairs of hex digits") from None
 
@@ -46,6 +47,19 @@ def _meta(value: object) -> object:
         return check_meta(value) if isinstance(value, dict) else value
     except SettingsError as error:
         raise ValueError(str(error).removeprefix("meta: ")) from None
+
+
+def digits(least: int, most: int) -> BeforeValidator:
+    """Takes a number such as an IMEI, with or without the spaces and dashes that it is printed with."""
+
+    def validate(typed: object) -> object:
+        if not isinstance(typed, str):
+            return typed
+        if not re.fullmatch(f"[0-9]{{{least},{most}}}", number := re.sub(r"[\s/-]", "", typed)):
+            raise ValueError(f"must be {least} to {most} digits")
+        return number
+
+    return BeforeValidator(validate)
 
 
 def hex_key(octets: int) -> AfterValidator:

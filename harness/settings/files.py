@@ -1,7 +1,10 @@
 """Finds settings files, and reads them however they were saved."""
 
 import codecs
+import os
 import re
+from collections.abc import Mapping, Sequence
+from itertools import islice
 from pathlib import Path
 
 from harness.settings.errors import SettingsError, suggest
@@ -32,25 +35,41 @@ _NOT_WESTERN = re.compile(
 
 
 def shipped_folder() -> Path:
-    """Inside the package in a wheel; the top of a checkout."""
+    """Returns the folder of the shipped files: inside the package in a wheel, or the top of a checkout."""
     package = Path(__file__).resolve().parents[1]
     return package / "shipped" if (package / "shipped").is_dir() else package.parent
 
 
-def available(kind: str) -> dict[str, Path]:
-    """The files of a kind by name. The working folder's copy hides the shipped one."""
+def lab_folders(sources: Mapping[str, object]) -> list[Path]:
+    """Returns the lab folders in which the files lie that were given by path. `sources` is by kind."""
+    found = []
+    for kind, source in sources.items():
+        if isinstance(source, str) and (_is_path(source) or os.path.isfile(source)):  # noqa: PTH113
+            place, path = Path(FOLDERS[kind]).parts, Path(os.path.abspath(source))  # noqa: PTH100
+            homes = (folder for folder in path.parents if folder.parts[-len(place) :] == place)
+            found += [home.parents[len(place) - 1] for home in islice(homes, 1)]
+    return [folder for folder in dict.fromkeys(found) if folder not in (shipped_folder(), Path.cwd())]
+
+
+def available(kind: str, labs: Sequence[Path] = ()) -> dict[str, Path]:
+    """Returns the files of a kind by name. The working folder hides the labs, and they the shipped files."""
     found: dict[str, Path] = {}
-    for root in (shipped_folder(), Path()):
+    here = [] if labs and Path.cwd() == shipped_folder() else [Path()]
+    for root in (shipped_folder(), *reversed(labs), *here):
         paths = sorted((root / FOLDERS[kind]).glob("*.y*ml"), reverse=True)
         found |= {path.stem: path for path in paths if path.suffix in _SUFFIXES}
     return dict(sorted(found.items()))
 
 
-def locate(kind: str, name: str) -> Path:
-    """A path is taken as it is; anything else is a name."""
-    if "/" in name or "\\" in name or name.lower().endswith(_SUFFIXES):
+def _is_path(name: str) -> bool:
+    return "/" in name or "\\" in name or name.lower().endswith(_SUFFIXES)
+
+
+def locate(kind: str, name: str, labs: Sequence[Path] = ()) -> Path:
+    """Finds a file by its name. A path is taken as it is."""
+    if _is_path(name):
         return Path(name)
-    known = available(kind)
+    known = available(kind, labs)
     if name in known:
         return known[name]
     if name and Path(name).is_file():
@@ -99,7 +118,7 @@ def _encoding(data: bytes) -> str | None:
 
 
 def _windows_1252(path: Path, data: bytes) -> str:
-    """Refuses another code page: a misread selector would find nothing on a right screen."""
+    """Decodes Western text. It refuses another code page, whose selectors would find nothing on a screen."""
     for number, line in enumerate(data.splitlines(), 1):
         if _NOT_WESTERN.search(re.sub(rb"(^|\s)#[^\"']*$", b"", line)):
             raise SettingsError(

@@ -1,22 +1,26 @@
 """Loads and checks a run's settings in full, before any instrument is touched."""
 
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import replace
 from ipaddress import ip_address
 from itertools import combinations
-from typing import TypeVar
+from pathlib import Path
+from typing import Any, TypeVar
 
 from drivers.registry import driver_names, find_driver
 from harness.settings.bundle import DriverChoice, Settings
 from harness.settings.case_ids import case_ids, split_purpose
 from harness.settings.device import Device
 from harness.settings.document import Document
-from harness.settings.errors import SettingsError, suggest
-from harness.settings.files import locate, read_bytes
+from harness.settings.doubts import doubts
+from harness.settings.errors import SettingsError, first_few, suggest
+from harness.settings.files import FOLDERS, lab_folders, locate, read_bytes
 from harness.settings.pixit import Pixit
 from harness.settings.plan import Plan
 from harness.settings.scenarios import Scenario, Scenarios
 from harness.settings.station import Station
+from harness.settings.typed_values import same_word
 from harness.settings.validation import validate
 
 #: A name, a path, or a file's text that was stored elsewhere.
@@ -36,24 +40,26 @@ def load_settings(
     known_cases: Collection[str],
     cases: Sequence[str] = (),
 ) -> Settings:
-    """Raises `SettingsError` with the problems of every file. `cases` replaces the plan's list."""
+    """Loads a run's files. `cases` replaces the plan's list. Raises `SettingsError` with every problem."""
+    sources = {"station": station, "device": device, "plan": plan, "pixit": pixit, "scenarios": scenarios}
+    labs = lab_folders(sources)
     files: dict[str, Document] = {}
     problems: list[str] = []
     with _noting(problems):
-        files["plan"] = read("plan", plan)
+        files["plan"] = read("plan", plan, labs)
         plan_model = load_plan(files["plan"], known_cases, cases)
     with _noting(problems):
-        files["station"] = read("station", station)
+        files["station"] = read("station", station, labs)
         station_model, instruments = load_station(files["station"])
     with _noting(problems):
-        files["device"] = read("device", device)
+        files["device"] = read("device", device, labs)
         device_model, handset = load_device(files["device"], known_cases)
         documents = _lab_documents(files["device"], device_model)
     with _noting(problems):
-        files["pixit"] = read("pixit", pixit)
+        files["pixit"] = read("pixit", pixit, labs)
         pixit_model = validate(files["pixit"], Pixit, files["pixit"].data)
     with _noting(problems):
-        files["scenarios"] = read("scenarios", scenarios)
+        files["scenarios"] = read("scenarios", scenarios, labs)
         scenario = load_scenario(files["scenarios"])
     _raise_any(problems)
 
@@ -69,15 +75,17 @@ def load_settings(
         files,
     )
     _raise_any([*_shared_identities(settings), *_misfits(settings)])
-    return settings
+    return replace(
+        settings, warnings=tuple(first_few([*_passed_over(sources, files, labs), *doubts(settings)]))
+    )
 
 
-def read(kind: str, source: Source) -> Document:
-    return source if isinstance(source, Document) else Document.read(locate(kind, source))
+def read(kind: str, source: Source, labs: Sequence[Path] = ()) -> Document:
+    return source if isinstance(source, Document) else Document.read(locate(kind, source, labs))
 
 
 def load_plan(document: Document, known_cases: Collection[str], cases: Sequence[str] = ()) -> Plan:
-    plan = _named(document, Plan)
+    plan = _named(document, Plan, document.data)
     if cases:
         cases = case_ids(cases) or cases
         _raise_any([_unknown_case("--case", case, known_cases) for case in cases if case not in known_cases])
@@ -88,7 +96,9 @@ def load_plan(document: Document, known_cases: Collection[str], cases: Sequence[
         for index, case in enumerate(plan.cases)
         if case in plan.cases[:index]
     ]
-    _raise_any(problems)
+    if not plan.cases:
+        problems.append(f"{document.where('cases')}: cases: must list at least 1")
+    _raise_any(first_few(problems))
     return plan
 
 
@@ -129,8 +139,8 @@ def _raise_any(problems: Sequence[str]) -> None:
         raise SettingsError(*problems)
 
 
-def _named(document: Document, model: type[NamedT]) -> NamedT:
-    return validate(document, model, {"name": document.path.stem} | document.data)
+def _named(document: Document, model: type[NamedT], data: dict[str, Any]) -> NamedT:
+    return validate(document, model, data | {"name": data.get("name") or document.path.stem})
 
 
 def _with_drivers(
@@ -138,29 +148,39 @@ def _with_drivers(
 ) -> tuple[NamedT, dict[str, DriverChoice]]:
     problems: list[str] = []
     drivers = {}
+    sections = {
+        role: section | {"driver": _driver_name(role, section["driver"])}
+        for role in roles
+        if isinstance(section := document.data.get(role), dict) and isinstance(section.get("driver"), str)
+    }
     with _noting(problems):
-        loaded = _named(document, model)
-    for role in roles:
-        section = document.data.get(role)
-        if isinstance(section, dict) and isinstance(section.get("driver"), str):
-            with _noting(problems):
-                if choice := _choose_driver(document, role):
-                    drivers[role] = choice
+        loaded = _named(document, model, document.data | sections)
+    for role, section in sections.items():
+        with _noting(problems):
+            if choice := _choose_driver(document, role, section):
+                drivers[role] = choice
     _raise_any(problems)
     return loaded, drivers
 
 
-def _choose_driver(document: Document, role: str) -> DriverChoice | None:
-    options = dict(document.data[role])
+def _driver_name(role: str, typed: str) -> str:
+    # Listing the installed drivers takes time, and a name that is found as typed needs no list.
+    with suppress(ImportError):
+        if typed != "none" and find_driver(role, typed) is None:
+            return same_word(typed, [*driver_names(role), "none"])
+    return typed
+
+
+def _choose_driver(document: Document, role: str, section: dict[str, Any]) -> DriverChoice | None:
+    options = dict(section)
     name = options.pop("driver")
     optional = [] if role == "mmi" else ["none"]
     if name in optional:
-        _raise_any(
-            [
-                f"{document.where(role, key)}: unknown key '{role}.{key}': no driver reads it"
-                for key in options
-            ]
-        )
+        unread = [
+            f"{document.where(role, key)}: unknown key '{role}.{key:.60}': no driver reads it"
+            for key in options
+        ]
+        _raise_any(first_few(unread))
         return None
     where = document.where(role, "driver")
     try:
@@ -169,7 +189,7 @@ def _choose_driver(document: Document, role: str) -> DriverChoice | None:
         raise SettingsError(f"{where}: {role} driver '{name}': {error}") from None
     if driver is None:
         raise SettingsError(
-            f"{where}: no {role} driver '{name}'. {suggest(name, driver_names(role) + optional)}"
+            f"{where}: no {role} driver '{name:.80}'. {suggest(name, driver_names(role) + optional)}"
         )
     return DriverChoice(
         role, name, driver, validate(document, driver.options_model, options, (role,)), document
@@ -177,15 +197,23 @@ def _choose_driver(document: Document, role: str) -> DriverChoice | None:
 
 
 def _unknown_case(where: str, case: str, known: Collection[str]) -> str:
-    return f"{where}: there is no test case '{case}'. {suggest(case, known)}"
+    return f"{where}: there is no test case '{case:.80}'. {suggest(case, known)}"
 
 
 def _unknown_cases(document: Document, key: str, cases: Sequence[str], known: Collection[str]) -> list[str]:
-    return [
-        _unknown_case(document.where(key, index), case, known)
-        for index, case in enumerate(cases)
-        if case not in known
-    ]
+    unknown = [(index, case) for index, case in enumerate(cases) if case not in known]
+    return first_few(unknown, lambda one: _unknown_case(document.where(key, one[0]), one[1], known))
+
+
+def _passed_over(
+    sources: Mapping[str, Source], files: Mapping[str, Document], labs: Sequence[Path]
+) -> Iterator[str]:
+    """Names each file of a lab folder that another of the same name has hidden."""
+    for kind, name in sources.items():
+        for lab in labs if isinstance(name, str) else ():
+            other, used = lab / FOLDERS[kind] / f"{name}.yaml", files[kind].path
+            if other.is_file() and not other.samefile(used):
+                yield f"{used} is in use, and not {other}. Give a path to choose the other"
 
 
 def _lab_documents(document: Document, device: Device) -> dict[str, bytes]:
@@ -199,7 +227,7 @@ def _lab_documents(document: Document, device: Device) -> dict[str, bytes]:
 
 
 def _shared_identities(settings: Settings) -> Iterator[str]:
-    """Checks tell users and groups apart by their URIs, so two that are the same could hide a wrong one."""
+    """Finds users or groups with the same URI, which could hide a wrong one from a check."""
     names = ("user_a", "user_b", "user_c", "group_a", "group_b", "group_d", "alias")
     for pair in combinations(names, 2):
         if len({getattr(settings.pixit, name).lower() for name in pair}) == 1:

@@ -27,15 +27,22 @@ _MODELS: dict[str, type[BaseModel]] = {
     "scenarios": Scenarios,
 }
 _ROLES = {"station": ("cell", "gnss"), "device": ("modem", "mmi")}
-#: The patterns of JSON Schema have no switch for case.
-_YES_OR_NO = re.sub("[a-z]", lambda c: f"[{c[0]}{c[0].upper()}]", "0|1|t|true|f|false|y|yes|n|no|on|off")
+_YES_OR_NO = "0|1|t|true|f|false|y|yes|n|no|on|off"
+_NUMBER = r"^\s*([Bb](and)?\s*)?[^\w\s]?[0-9_.,]+([eE][+-]?[0-9]+|\s*[A-Za-z][\w/ ]*)?\s*$"
+
+
+def _any_case(words: str) -> str:
+    """Returns a pattern for these alternatives, since those of JSON Schema have no switch for case."""
+    return "^({})$".format(re.sub("[A-Za-z]", lambda c: f"[{c[0].lower()}{c[0].upper()}]", words))
+
+
 #: The loader reads each scalar as the text typed, while an editor gives it a type: `01` is a number, and
 #: `"5060"` a string. A pattern binds strings only.
 _AS_TYPED: dict[str, Schema] = {
     "string": {"type": ["string", "number", "boolean"]},
-    "integer": {"type": ["integer", "string"], "pattern": r"^\s*[+-]?[0-9_]+(\.0*)?\s*$"},
-    "number": {"type": ["number", "string"], "pattern": r"^\s*[+-]?[0-9_.]+([eE][+-]?[0-9]+)?\s*$"},
-    "boolean": {"type": ["boolean", "integer", "string"], "pattern": f"^({_YES_OR_NO})$"},
+    "integer": {"type": ["integer", "string"], "pattern": _NUMBER},
+    "number": {"type": ["number", "string"], "pattern": _NUMBER},
+    "boolean": {"type": ["boolean", "integer", "string"], "pattern": _any_case(_YES_OR_NO)},
 }
 
 
@@ -45,7 +52,7 @@ class _Generator(GenerateJsonSchema):
 
 
 def schema(kind: str, cases: Collection[str]) -> Schema:
-    """It has the options of every driver that is installed now."""
+    """Builds the schema of a kind of file, with the options of every driver that is installed."""
     root = _MODELS[kind].model_json_schema(schema_generator=_Generator)
     definitions, properties = root.setdefault("$defs", {}), root["properties"]
     definitions.pop("DriverSection", None)
@@ -79,7 +86,11 @@ def _driver_section(role: str, definitions: Schema) -> Schema:
                 named = {word: {"allOf": [entry], "description": text} for word, text in vocabulary.items()}
                 properties[key] |= {"properties": named, "additionalProperties": False}
         properties["driver"] = {}
-        chosen = {"type": "object", "properties": {"driver": {"const": name}}, "required": ["driver"]}
+        chosen = {
+            "type": "object",
+            "properties": {"driver": {"pattern": _any_case(name)}},
+            "required": ["driver"],
+        }
         choices.append({"if": chosen, "then": options})
     return {
         "type": "object",
@@ -91,8 +102,17 @@ def _driver_section(role: str, definitions: Schema) -> Schema:
 
 def _loosen(node: Schema) -> None:
     """Makes a model's schema take what the loader takes."""
-    if "prefixItems" in node:  # as draft 7 spells it, which is what editors know
-        node["items"] = node.pop("prefixItems")
+    if node.pop("prefixItems", None):  # a point, which may be written in several ways
+        del node["type"]
+    if node.get("type") == "array" and "$ref" not in node["items"]:
+        node["type"] = ["array", "string", "number"]
+    if words := [word for word in node.get("enum", ()) if isinstance(word, str)]:
+        node.pop("type", None)  # The list stays, for the editor to offer.
+        node["anyOf"] = [
+            {"enum": node.pop("enum")},
+            {"type": ["string"], "pattern": _any_case("|".join(words))},
+        ]
+        return
     for key in ("$defs", "properties", "items", "anyOf", "allOf", "then", "additionalProperties"):
         inner = node.get(key)
         parts = inner.values() if inner is not None and key in ("$defs", "properties") else inner

@@ -12,7 +12,7 @@ from harness.settings.fields import DriverSection, Format, Line, Name, Port, Sec
 
 def _one_address(host: str) -> str:
     try:
-        address = ip_address("127.0.0.1" if host == "localhost" else host.strip("[]"))
+        address = ip_address("127.0.0.1" if host.lower() == "localhost" else host.strip("[]"))
     except ValueError:
         raise ValueError("must be an IPv4 or IPv6 address of this PC") from None
     if address.is_unspecified or address.is_multicast:
@@ -55,39 +55,38 @@ class SsAddresses(Options):
 
 
 class Timeouts(Options):
-    message: Seconds = Field(30, description="For a message from the UE")
-    indication: Seconds = Field(10, description="For an indication on the MMI")
-    preamble: Seconds = Field(120, description="For the attach, and again from log-in to the first step")
-    refused: Seconds = Field(5, description="For a UE that was refused for good in the preamble to try again")
-    operator: Seconds = Field(900, description="For a person's answer to a prompt")
+    message: Seconds = Field(30, description="Seconds for a message from the UE")
+    indication: Seconds = Field(10, description="Seconds for an indication on the MMI")
+    preamble: Seconds = Field(120, description="Seconds for the attach, and again from log-in to step 1")
+    refused: Seconds = Field(
+        5, description="Seconds for a UE that the preamble refused for good to try again"
+    )
+    operator: Seconds = Field(900, description="Seconds for a person's answer to a prompt")
     fix: float | None = Field(
         None,
         ge=0,
         le=86400,
-        description="Given to the UE to fix its position. Unset: 60 over the air, else 2",
+        description="Seconds for the UE to fix its position. Unset: 60 over the air, else 2",
     )
-    quiet: float = Field(
-        0.5, ge=0, le=60, description="Without a message, before the preamble counts as over"
-    )
+    quiet: float = Field(0.5, ge=0, le=60, description="Seconds without a message that end the preamble")
     remembered: float | None = Field(
-        None,
-        ge=0,
-        le=600,
-        description="Without a message, before a UE counts as keeping what it was given. Unset: 6 x quiet",
+        None, ge=0, le=600, description="Seconds of silence before kept documents count. Unset: 6 times quiet"
     )
     hesitate: Seconds = Field(
-        2, description="Before the user accepts a request, to catch a UE that does not wait"
+        2, description="Seconds before the user accepts, to catch a UE that does not wait"
     )
-    hold: float = Field(
-        1, ge=0, le=30, description="For which the SS holds back a NOTIFY, to catch a UE that does not wait"
+    hold: float = Field(1, ge=0, le=30, description="Seconds for which the SS holds back a NOTIFY")
+    busy: float = Field(
+        0, ge=0, le=86400, description="Seconds for another run to free the station or device"
     )
-    busy: float = Field(0, ge=0, le=86400, description="For another run to free the station or the device")
 
 
 class VirtualStation(Options):
     """Makes the station's instruments emulators."""
 
-    time_scale: float = Field(0.05, ge=0.01, le=1, description="Real seconds per second of a mandated wait")
+    time_scale: float = Field(
+        0.05, ge=0.01, le=1, description="The factor by which mandated waits are scaled"
+    )
     ipsec: bool = Field(
         False,
         description="Runs in network namespaces of its own, where the phone registers with IPsec (Linux)",

@@ -4,69 +4,96 @@ import re
 from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
+from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from harness.settings.document import Document, Location
-from harness.settings.errors import SettingsError, suggest
+from harness.settings.errors import SettingsError, first_few, suggest
+from harness.settings.typed_values import as_meant, bare_type, fields_of, unit_of
+from harness.settings.yaml_problems import is_secret
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
 
-_EXPECTED = {
-    "bool": "true or false",
-    "dict": "a section of 'key: value' lines",
-    "float": "a number",
-    "int": "a whole number",
-    "list": "a list, such as [a, b]",
-    "model": "a section of 'key: value' lines",
-    "string": "text",
-    "tuple": "a list, such as [a, b]",
+_SECTION, _LIST = "be a section of 'key: value' lines", "be a list, such as [a, b]"
+#: What a value must do, by the start of the name of pydantic's error.
+_DEMANDS = {
+    "bool": "be true or false",
+    "date": "be a date and a time, such as 2020-09-17 23:40:00",
+    "dict": _SECTION,
+    "model": _SECTION,
+    "list": _LIST,
+    "tuple": _LIST,
+    "float": "be a number",
+    "finite_number": "be a finite number",
+    "int": "be a whole number",
+    "greater_than_equal": "be at least {ge:.10g}",
+    "greater_than": "be more than {gt:.10g}",
+    "less_than_equal": "be at most {le:.10g}",
+    "less_than": "be less than {lt:.10g}",
+    "too_short": "list at least {min_length}",
+    "too_long": "list at most {max_length}",
+    "string_too_short": "have at least {min_length} characters",
+    "string_too_long": "have at most {max_length} characters",
+    "string_type": "be text. Put quotes around a value that begins with [ or {{",
 }
-_SECRET_KEYS = ("password", "k", "opc")
 
 
 def validate(document: Document, model: type[ModelT], data: object, at: Location = ()) -> ModelT:
     try:
-        return model.model_validate(data)
+        return model.model_validate(as_meant(model, data))
     except ValidationError as error:
-        problems = (_describe(document, model, at, details) for details in error.errors())
+        errors = error.errors(include_url=False)
+        # A list whose items were all refused is also reported as too short.
+        parents = {details["loc"][:-1] for details in errors}
+        errors = [one for one in errors if not (one["type"] == "too_short" and one["loc"] in parents)]
+        problems = first_few(errors, lambda details: _describe(document, model, at, details))
         raise SettingsError(*dict.fromkeys(problems)) from None
 
 
 def _describe(document: Document, model: type[BaseModel], at: Location, error: ErrorDetails) -> str:
     inside = tuple(part for part in error["loc"] if part != "[key]")
     location = at + inside
-    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part}" for part in location)[1:]
+    key = "".join(f"[{part + 1}]" if isinstance(part, int) else f".{part:.60}" for part in location)[1:]
     typed = error["input"]
-    kind, _, failure = error["type"].rpartition("_")
     if error["type"] == "extra_forbidden":
-        valid = _keys(model, inside[:-1]) + (["driver"] if at and len(inside) == 1 else [])
+        valid = [
+            *fields_of(_look_up(model, inside[:-1])[0]),
+            *(["driver"] if at and len(inside) == 1 else []),
+        ]
         cause = f"unknown key '{key}'. {suggest(str(inside[-1]), valid)}"
     elif error["type"] == "missing":
         cause = f"'{key}' is missing"
     elif error["type"] == "literal_error":
-        choices = re.findall(r"'([^']*)'", error["ctx"]["expected"])
-        cause = f"{key}: '{typed}' is not allowed. {suggest(str(typed), choices)}"
+        choices = [str(choice) for choice in get_args(_look_up(model, inside)[0])]
+        cause = f"{key}: '{typed!s:.80}' is not allowed. {suggest(str(typed), choices)}"
     else:
-        if failure in ("type", "parsing") and kind in _EXPECTED:
-            cause = f"must be {_EXPECTED[kind]}"
-        else:
-            cause = re.sub(r"^Value error, ", "", error["msg"])
-            cause = re.sub(r"^(Input|String|Tuple|List) should", "must", cause)
+        cause = _demand(error, str(inside[-1]) if inside else "", _look_up(model, inside)[1])
         if typed is None:
             cause += ", but is empty"
-        elif isinstance(typed, str) and location[-1] not in _SECRET_KEYS and typed not in cause:
+        elif isinstance(typed, str) and not any(map(is_secret, location)) and repr(typed[:80]) not in cause:
             cause += f" (found {typed[:80]!r})"
         cause = f"{key}: {cause}" if key else cause
     return f"{document.where(*location)}: {cause}"
 
 
-def _keys(annotation: Any, location: Location) -> list[str]:
-    """The valid keys of the section at `location`."""
-    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
-        fields = {field.alias or name: field for name, field in annotation.model_fields.items()}
-        if not location:
-            return list(fields)
-        return _keys(fields[str(location[0])].annotation, location[1:]) if location[0] in fields else []
-    # A container takes one part of the location; a union or Annotated takes none.
-    rest = location if get_origin(annotation) not in (dict, list, tuple) else location[1:]
-    return [key for argument in get_args(annotation) for key in _keys(argument, rest)]
+def _demand(error: ErrorDetails, name: str, field: FieldInfo | None) -> str:
+    context = error.get("ctx", {})
+    if error["type"] in ("value_error", "assertion_error"):
+        return str(context["error"])
+    demand = next((text for start, text in _DEMANDS.items() if error["type"].startswith(start)), None)
+    if demand is None:
+        return "is not in the right form" + (f". {field.description}" if field and field.description else "")
+    if field and (unit := unit_of(name, field)) and re.match("float|int|greater|less", error["type"]):
+        demand += f" of {unit}" if demand.endswith("number") else f" {unit}"
+    return f"must {demand.format_map(context)}"
+
+
+def _look_up(annotation: Any, location: Location) -> tuple[Any, FieldInfo | None]:
+    """Returns the type of the value at `location`, and the last field on the way to it."""
+    kind, field = bare_type(annotation), None
+    for part in location:
+        if found := fields_of(kind).get(str(part)):
+            kind, field = bare_type(found.annotation), found
+        elif get_origin(kind) in (dict, list, tuple):
+            kind = bare_type(get_args(kind)[get_origin(kind) is dict])
+    return kind, field

@@ -1,0 +1,83 @@
+"""Words what is wrong with a file's YAML, and finds values that YAML reads otherwise than they were meant.
+
+No message repeats a value, since it may be a password.
+"""
+
+import re
+
+from ruamel.yaml.error import MarkedYAMLError
+from ruamel.yaml.nodes import ScalarNode
+
+_SECRET_KEY = re.compile(r"k|ki|opc?|pin|.*(password|passphrase|secret|token).*", re.IGNORECASE)
+_PATTERN_KEYS = ("expect", "ready", "text_matches")
+_QUOTE = "Put the value in single quotes"
+_BACKSLASH = "in double quotes a backslash starts an escape, as in \\t for a tab. Use single quotes"
+_KNOWN_TAG = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|null|timestamp)")
+#: Backslashes in a path with a drive, in one that starts with a dot, or before the name of a file.
+_WINDOWS_PATH = re.compile(r"""(\b[A-Za-z]:|["\s=]\.\.?)\\\w\w|\w\\\w[\w\\ -]*\.[A-Za-z]\w{1,3}"$""")
+#: A piece of the parser's text, and what to say in its place.
+_CAUSES = (
+    (r"'\\t'", "a tab stands where YAML needs spaces"),
+    ("escape", _BACKSLASH),
+    ("undefined alias|scanning an alias", f"a value that starts with * must name an anchor. {_QUOTE}"),
+    (
+        "cannot start any token|block scalar|an anchor|a tag|tag handle|directive",
+        f"a value starts with a sign that YAML reserves. {_QUOTE}",
+    ),
+    ("quoted scalar", "a quotation mark is not closed"),
+    ("flow sequence", "a list in [ ] is not closed, or lacks a comma"),
+    ("flow mapping", "a section in { } is not closed, lacks a comma, or holds a value that needs quotes"),
+    ("single document", "a line of --- starts a second document, and the file must hold only one"),
+    (
+        "mapping values",
+        "a colon is out of place. Check the indentation, and quote a value that holds a colon",
+    ),
+    ("expected ':'", "a key lacks its colon, or the space after it"),
+    (
+        "block end|'-' indicator",
+        "the line is not indented like those beside it, or text follows a closing quote or bracket",
+    ),
+)
+
+
+def is_secret(key: object) -> bool:
+    return bool(_SECRET_KEY.fullmatch(str(key)))
+
+
+def syntax_problem(error: MarkedYAMLError, text: str) -> tuple[int, str]:
+    """Returns the line and the cause of a parser's error."""
+    said, start = f"{error.context} {error.problem}", error.context_mark
+    line = (error.problem_mark or start).line + 1
+    if (space := text.find(":\N{NO-BREAK SPACE}")) >= 0 and "'\\t'" not in said:
+        return text.count("\n", 0, space) + 1, "a no-break space follows the colon, where YAML needs a space"
+    cause = next(
+        (ours for theirs, ours in _CAUSES if re.search(theirs, said)), "check the quotes and the indentation"
+    )
+    if start and start.line + 1 != line:
+        cause += f" (that part begins on line {start.line + 1})"
+    return line, f"is not valid YAML: {cause}"
+
+
+def misreading(key: str, node: ScalarNode, text: str) -> str:
+    """Returns why YAML surely reads a value otherwise than it was typed, if it does."""
+    source = text[node.start_mark.index : node.end_mark.index]
+    empty = node.style is None and not node.value
+    if re.match(r"(&\S+\s+)?!", source) and (empty or not _KNOWN_TAG.fullmatch(str(node.tag))):
+        return f"YAML takes a value that starts with ! for a tag. {_QUOTE}"
+    if node.anchor and (empty or is_secret(key)) and f"*{node.anchor}" not in text:
+        return f"YAML takes a value that starts with & for an anchor. {_QUOTE}"
+    if node.style == '"':
+        lone = source.replace("\\\\", "/")
+        if _WINDOWS_PATH.search(lone) or (key in _PATTERN_KEYS and "\\b" in lone):
+            return _BACKSLASH
+    return ""
+
+
+def lost_to_a_comment(key: str, node: ScalarNode, rest: str) -> tuple[str, bool]:
+    """Returns how a # in the rest of the line may have cut a value short, and whether that is sure."""
+    if node.style is not None or not re.match(r"\s+#\S", rest):
+        return "", False
+    cause = f"YAML takes # and what follows it for a comment. If it belongs to the value, {_QUOTE.lower()}"
+    if not node.value:
+        return cause, is_secret(key) or bool(re.match(r"\s+#[Hh][0-9A-Fa-f]+\b", rest))
+    return (cause if re.match(" #" if is_secret(key) else r" #\d", rest) else ""), False
