@@ -5,7 +5,7 @@ description: The emulated phone with the reference client
 preamble: full
 sip: {auth: aka}
 protection: {confidentiality: true, integrity: true}
-virtual: {}                                # transport, authorisation, habits
+virtual: {}                                # transport, authorisation, habits, remembers, volte
 modem: {driver: at, port: virtual}         # the virtual bench puts in the real port,
 mmi:
   driver: android
@@ -16,9 +16,12 @@ mmi:
   actions:
     log_in:
       - tap: {id: log_in}
-      - type: {id: user, value: "{username}"}
-      - type: {id: password, value: "{password}"}
-      - tap: {id: submit}
+      - if_shown: {id: password}           # the app shows no form while it holds a valid token
+        or_shown: {id: tab_groups}
+        then:
+          - type: {id: user, value: "{username}"}
+          - type: {id: password, value: "{password}"}
+          - tap: {id: submit}
     log_out:
       - scroll_to: {id: log_out}
       - tap: {id: log_out}

@@ -202,7 +202,9 @@ def await_log_in(bench: Bench) -> str:
     if not _awaited(bench):
         return ""
     if in_time:
-        return _describe_stall(bench, f", which the UE stopped trying for {bench.timeouts.refused:g} s")
+        return _describe_stall(
+            bench, f". The UE was refused, and then tried nothing for {bench.timeouts.refused:g} s"
+        )
     return _describe_stall(bench, f" for {bench.timeouts.preamble:g} s")
 
 

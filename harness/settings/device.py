@@ -145,7 +145,7 @@ class VirtualPhone(Options):
 
     transport: Literal["udp", "tcp", "tls"] = "tcp"
     authorisation: Literal["publish", "register"] = "publish"
-    remembers: bool = Field(False, description="Keeps tokens, keys and documents over log-off and force-stop")
+    remembers: bool = Field(True, description="Keeps tokens, keys and documents over log-off and force-stop")
     volte: bool = Field(True, description="The phone's own VoLTE stack registers beside the app")
     habits: tuple[str, ...] = Field((), description="Legal quirks of real clients, by name")
 

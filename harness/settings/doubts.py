@@ -24,7 +24,7 @@ def doubts(settings: Settings) -> Iterator[str]:
             f"results of both are filed as one device's. If this file is a copy, change or delete its name"
         )
     if usim.opc and usim.algorithm == "xor":
-        yield f"{device.where('usim', 'algorithm')}: xor uses neither op nor opc, as milenage does"
+        yield f"{device.where('usim', 'algorithm')}: xor uses neither op nor opc"
     if (leg := settings.scenario.longest_leg_m) > _USUAL_LEG_M:
         yield (
             f"{settings.files['scenarios'].where('scenarios', '4')}: a leg of the route is {leg:,.0f} m long, "
