@@ -2,13 +2,25 @@
 
 import json
 from collections.abc import Sequence
-from typing import Any
+from typing import IO, TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from harness.settings.bundle import Settings
 
 
 def print_columns(rows: Sequence[Sequence[str]]) -> None:
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         print("  ".join(cell.ljust(width) for cell, width in zip(row, widths, strict=True)).rstrip())
+
+
+def print_files(settings: "Settings", file: IO[str] | None = None) -> None:
+    """Says which settings files are in use, and what in them may not be meant as it was read."""
+    from harness.reports.text import printable
+
+    lines = [f"{kind:10} {document.path}" for kind, document in settings.files.items()]
+    lines += [f"Warning: {text}" for text in settings.warnings]
+    print(printable("\n".join(lines)), file=file, flush=True)
 
 
 def as_yaml(value: Any) -> str:

@@ -9,14 +9,13 @@ from contextlib import contextmanager
 from typing import IO, cast
 
 from rich.console import Console
-from rich.text import Text
 
+from harness.cli.output import print_files
 from harness.cli.terminal_operator import TerminalOperator
 from harness.engine.clock import Aborted
 from harness.engine.stepper import Stepping
 from harness.reports.console import LiveView, print_summary, print_unsafe
 from harness.reports.results import Result
-from harness.reports.text import printable
 from harness.runs.run import Run, RunOptions
 from harness.settings.bundle import Settings
 from harness.settings.errors import SettingsError
@@ -80,7 +79,7 @@ class TerminalRun:
 
     def watch(self, go: Callable[[], Result]) -> int:
         """Shows the run while `go` performs it, and returns the exit status."""
-        self._show_files()
+        print_files(self.run.settings, self._console.file)
         try:
             with on_signals(self.run.abort):
                 result = go()
@@ -94,10 +93,6 @@ class TerminalRun:
             if self.run.unsafe:
                 print_unsafe(Console(stderr=True), self.run.unsafe)
         return result.exit_status
-
-    def _show_files(self) -> None:
-        lines = [f"{kind:10} {document.path}" for kind, document in self.run.settings.files.items()]
-        self._console.print(Text(printable("\n".join(lines)), style="dim"), soft_wrap=True)
 
 
 def _breakpoint(text: str) -> tuple[str, str]:

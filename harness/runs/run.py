@@ -196,6 +196,8 @@ class Run:
             settings=settings.record(),
             secrets=secrets_digest(settings, run_id),
         )
+        for text in settings.warnings:
+            journal.record("note", text=f"Settings: {text}")
         self._write_deviations(journal)
 
     def _write_resume(self, journal: Journal, to_run: int, last: int, *, moved: bool) -> None:
