@@ -1,1 +1,1 @@
-"""The UE's AT interface."""
+"""Drivers for the UE's modem: its AT port, or adb."""

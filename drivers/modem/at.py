@@ -1,6 +1,7 @@
-"""A UE's AT interface (TS 27.007)."""
+"""Works a UE's modem through its AT port (TS 27.007)."""
 
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 from typing import TYPE_CHECKING, Annotated
@@ -8,25 +9,22 @@ from typing import TYPE_CHECKING, Annotated
 from pydantic import Field, field_validator
 
 from drivers.base import Context, Diagnosis, Options, matching
-from drivers.errors import DriverError, LinkError, Refused, Unsupported
+from drivers.errors import DriverError, LinkError, Outage, Refused, Unsupported
 from drivers.interfaces import Modem
 
 if TYPE_CHECKING:
     from drivers.modem.link import AtLink, Reply
 
-#: TS 27.007 clause 9.2.
-_CME_ERRORS = {
-    "0": "phone failure",
-    "3": "operation not allowed",
-    "4": "operation not supported",
-    "10": "SIM not inserted",
-    "11": "SIM PIN required",
-    "12": "SIM PUK required",
-    "13": "SIM failure",
-    "14": "SIM busy",
-    "30": "no network service",
-    "100": "unknown",
-}
+#: Refusals that say that the modem lacks the command, or that asking again will not help.
+_FINAL = re.compile(r"^ERROR$|(?i:not[ _](allowed|support|inserted)|required|incorrect)")
+#: Commands that only read, although they have no question mark.
+_READS = "C?GM[IMR]|C?GSN(=[0-3])?|CIMI|CSQ|CESQ|CNUM|CLAC|CPAS|CBC|CEER|CLCC|GCAP|I?CCID|CGPADDR|CGCONTRDP"
+#: The test form of +COPS searches for networks, which interrupts the service.
+_READ = re.compile(rf"I\d*|S\d+\?|\+(?:{_READS})|(?!\+COPS=)[+^$%#*!][A-Z][A-Z0-9_]*=?\?")
+#: Some modems take 30 s over +CFUN.
+_CFUN_TIMEOUTS = 6
+#: At home, and roaming.
+_REGISTERED = ("1", "5")
 #: A line with no prefix that is not one of the usual unsolicited ones.
 _PLAIN = r"(?![+^*%#$!]|(?:RING|NO CARRIER|RDY|.* (?i:ready|done))$)"
 
@@ -40,7 +38,7 @@ class AtOptions(Options):
         ),
     ] = Field(description="Device path, COM port, socket://host:port or rfc2217://host:port")
     baud: int = Field(115200, ge=50, le=20_000_000, description="Bits per second")
-    timeout: float = Field(5, gt=0, le=600, description="Seconds for an answer. +CFUN gets three times that")
+    timeout: float = Field(5, gt=0, le=600, description="Seconds for an answer. +CFUN gets six times that")
     reconnect: float = Field(20, ge=0, le=600, description="Seconds for a port that vanished to return")
     radio_off: int = Field(4, description="The +CFUN level for radio off: 4 (flight mode) or 0")
 
@@ -52,15 +50,24 @@ class AtOptions(Options):
         return level
 
 
-def _result(reply: "Reply") -> str:
-    meaning = _CME_ERRORS.get(reply.result.removeprefix("+CME ERROR:").strip())
-    return f"{reply.result} ({meaning})" if meaning else reply.result
-
-
 def _find(reply: "Reply", pattern: str) -> str | None:
-    """The group of the last line that fits. Other lines are unsolicited."""
+    """Gives the group of the last line that fits. Other lines are unsolicited."""
     matches = [found[1] for line in reply.lines if (found := re.fullmatch(pattern, line))]
     return matches[-1] if reply.ok and matches else None
+
+
+def _is_final(reply: "Reply") -> bool:
+    return reply.ok or bool(_FINAL.search(reply.words))
+
+
+def _registration(reply: "Reply") -> str | None:
+    """Gives the <stat> of +CEREG?.
+
+    The unsolicited form lacks the leading <n>. Only an <n> of 2 or more brings a location, so a longer
+    line with a lower one is taken only if there is no better.
+    """
+    well_formed = _find(reply, r"\+CEREG: *(?=[2-5]|\d, *\d+$)\d, *(\d{1,2})(?:,.*)?")
+    return well_formed or _find(reply, r"\+CEREG: *\d, *(\d{1,2}),.*")
 
 
 class AtModem(Modem[AtOptions]):
@@ -86,39 +93,50 @@ class AtModem(Modem[AtOptions]):
         self._link.close()
 
     def identity(self) -> dict[str, str]:
+        model = rf'(?:\+CGMM: *|{_PLAIN})"?(.+?)"?'
+        imei = r'(?:\+CGSN: *|IMEI: *)?"?(\d{14,17})"?'
         found = {
-            "model": self._ask("AT+CGMM", rf'(?:\+CGMM: *|{_PLAIN})"?(.+?)"?'),
-            "imei": self._ask("AT+CGSN", r'(?:\+CGSN: *|IMEI: *)?"?(\d{14,17})"?'),
+            "model": self._ask(lambda reply: _find(reply, model), "AT+CGMM"),
+            # Without its parameter, +CGSN may give a maker's serial number (TS 27.007 clause 5.4).
+            "imei": self._ask(lambda reply: _find(reply, imei), "AT+CGSN=1", "AT+CGSN"),
+            "imsi": _find(self._send("AT+CIMI"), r'(?:\+CIMI: *)?"?(\d{6,15})"?'),
+            "firmware": _find(self._send("AT+CGMR"), rf'(?:\+CGMR: *|{_PLAIN})(?:Revision: *)?"?(.+?)"?'),
         }
-        imsi = _find(self._send("AT+CIMI"), r'(?:\+CIMI: *)?"?(\d{6,15})"?')
-        return found | ({"imsi": imsi} if imsi else {})
+        return {key: value for key, value in found.items() if value}
 
     def diagnose(self) -> list[Diagnosis]:
         reply = self._send("AT+CPIN?")
-        sim = _find(reply, r'\+CPIN: *"?(.+?)"?') or _result(reply)
+        sim = _find(reply, r'\+CPIN: *"?(.+?)"?') or reply.words
         remedy = "" if sim == "READY" else "Insert the test USIM, and switch its PIN off"
         reset = "supported" if self.supports_reset() else "not supported: test case 5.9 resets by the MMI"
         return [Diagnosis("SIM", not remedy, sim, remedy), Diagnosis("+CUTCR", True, reset)]
 
     def supports_reset(self) -> bool:
-        """By the test form of +CUTCR, which changes nothing."""
+        """Asks the test form of +CUTCR, which changes nothing."""
         return self._send("AT+CUTCR=?").ok
 
     def radio(self, on: bool) -> None:
         self._left_on = False
         command = f"AT+CFUN={1 if on else self.options.radio_off}"
-        reply = self._send(command, 3 * self.options.timeout)
+        reply = self._send(command, _CFUN_TIMEOUTS * self.options.timeout, lambda reply: reply.ok)
         if not reply.ok:
             remedy = "Check that the UE takes AT control of its radio"
             raise self._refused(command, reply, remedy, setting="" if on else "radio_off")
         if not self.context.clock.poll(lambda: self._radio_on() == on, self.options.timeout, interval=0.5):
             problem = f"took {command}, but +CFUN? does not show it"
-            raise Refused(self._link.device, problem, "Check that nothing else controls its radio")
+            remedy = "Android may switch the radio back by itself. If it does, use the adb modem driver"
+            raise Refused(self._link.device, problem, remedy)
         self._left_on = on
 
     def registered(self) -> bool:
-        # The unsolicited +CEREG lacks the leading <n>, and has a tracking area in second place.
-        return self._ask("AT+CEREG?", r"\+CEREG: *\d, *(\d{1,2})(?:,.*)?") in ("1", "5")
+        return self._ask(_registration, "AT+CEREG?") in _REGISTERED
+
+    def watch(self) -> None:
+        """Raises if the UE has lost the cell, which a network does not notice while the UE is idle."""
+        reply = self._link.peek("AT+CEREG?") if self._left_on else None
+        if reply and _registration(reply) not in (None, *_REGISTERED):
+            problem = f"has lost its registration ({', '.join(reply.lines)})"
+            raise Outage(self._link.device, problem, "Check the RF cable, the level and the battery")
 
     def reset_time_and_location(self) -> None:
         if (reply := self._send("AT+CUTCR")).ok:
@@ -140,7 +158,7 @@ class AtModem(Modem[AtOptions]):
         remedy = "Reset the time and location by the MMI"
         if self.supports_reset():
             raise self._refused("AT+CUTCR", reply, remedy)
-        raise Unsupported(self._link.device, f"has no AT+CUTCR: {_result(reply)}", remedy)
+        raise Unsupported(self._link.device, f"has no AT+CUTCR: {reply.words}", remedy)
 
     def check(self) -> None:
         if not self._radio_on() and self._left_on:
@@ -155,43 +173,64 @@ class AtModem(Modem[AtOptions]):
         if self._test_mode:
             reply = self._send("AT+CATM=0")
             if self._in_test_mode(unknown=not reply.ok):
-                problem = f"is still in test mode after AT+CATM=0 ({_result(reply)})"
+                problem = f"is still in test mode after AT+CATM=0 ({reply.words})"
                 raise Refused(self._link.device, problem, "Switch the UE off and on")
             self._test_mode = False
+
+    def only_reads(self, text: str) -> bool:
+        line = text.upper().replace(" ", "")
+        parts = line[2:].split(";")
+        return line == "AT" or (line.startswith("AT") and all(map(_READ.fullmatch, parts)))
 
     def command(self, text: str) -> str:
         text = text.strip()
         self._test_mode |= bool(re.search(r"\+CATM= *1", text, re.IGNORECASE))
-        reply = self._link.send(text, timeout=3 * self.options.timeout, repeatable=text.endswith("?"))
-        return "\n".join([*reply.lines, _result(reply)])
+        timeout = _CFUN_TIMEOUTS * self.options.timeout
+        reply = self._link.send(text, timeout=timeout, repeatable=self.only_reads(text))
+        return "\n".join([*reply.lines, reply.words])
 
     def _in_test_mode(self, unknown: bool = False) -> bool:
         status = _find(self._send("AT+CATM?"), r"\+CATM: *(\d).*")
         return unknown if status is None else status != "0"
 
     def _radio_on(self) -> bool:
-        return self._ask("AT+CFUN?", r"\+CFUN: *(\d+).*") == "1"
+        return self._ask(lambda reply: _find(reply, r"\+CFUN: *(\d+).*"), "AT+CFUN?") == "1"
 
-    def _ask(self, command: str, pattern: str) -> str:
-        reply = self._send(command)
-        if (value := _find(reply, pattern)) is None:
-            raise self._refused(command, reply, "Check that this is the UE's AT port, and its SIM")
+    def _ask(self, read: Callable[["Reply"], str | None], *commands: str) -> str:
+        """Asks until `read` gets a value from the answer to one of the commands, the preferred one first."""
+        *preferred, last = commands
+
+        def ask() -> "Reply":
+            for command in preferred:
+                if read(reply := self._send(command)):
+                    return reply
+            return self._link.send(last)
+
+        reply = self._repeat(last, ask, lambda reply: read(reply) is not None)
+        if (value := read(reply)) is None:
+            raise self._refused(last, reply, "Check that this is the UE's AT port, and its SIM")
         return value
 
-    def _send(self, command: str, timeout: float | None = None) -> "Reply":
-        """The SIM is busy for a while after the radio comes on, so that answer is waited out."""
+    def _send(
+        self, command: str, timeout: float | None = None, done: Callable[["Reply"], bool] = _is_final
+    ) -> "Reply":
+        return self._repeat(command, lambda: self._link.send(command, timeout=timeout), done)
+
+    def _repeat(self, command: str, send: Callable[[], "Reply"], done: Callable[["Reply"], bool]) -> "Reply":
+        """Sends until `done`, within the time limit. A modem refuses much just after its radio comes on."""
         replies: list[Reply] = []
 
         def answered() -> bool:
-            replies.append(self._link.send(command, timeout=timeout))
-            return "SIM busy" not in _result(replies[-1])
+            replies.append(send())
+            return done(replies[-1])
 
         if self.context.clock.poll(answered, self.options.timeout, interval=0.5) and len(replies) > 1:
-            self.context.note(f"{self._link.device} answered {command} with SIM busy; repeated")
+            said = list(replies[0].lines)[-3:] if replies[0].ok else replies[0].words
+            self.context.note(f"{self._link.device} answered {command} with {said}; repeated")
         return replies[-1]
 
     def _refused(self, command: str, reply: "Reply", remedy: str, setting: str = "") -> Refused:
-        problem = f"refused {command}: {_result(reply)}"
+        problem = f"refused {command}: {reply.words}"
         if reply.ok:
             problem = f"answered {command} with {list(reply.lines)[-3:]}, which makes no sense"
         return Refused(self._link.device, problem, remedy, setting=setting)

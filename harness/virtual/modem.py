@@ -1,4 +1,4 @@
-"""The phone's AT interface (ITU-T V.250, TS 27.007), on a pty or a socket."""
+"""Emulates the phone's AT interface (ITU-T V.250, TS 27.007), on a pty or a socket."""
 
 import os
 import re
@@ -12,25 +12,28 @@ from harness.virtual.world import World
 
 #: Simulated seconds for which the port is away in a restart.
 RESTART_S = 3.0
+#: Simulated seconds for which the SIM cannot be read after the radio comes on.
+SIM_START_S = 1.5
 _CHATTER_S = 0.2
 _ERRORS = {
     0: "phone failure",
     3: "operation not allowed",
     10: "SIM not inserted",
     11: "SIM PIN required",
+    13: "SIM failure",
     14: "SIM busy",
 }
 
 
 class _Error(Exception):
-    """With a `code` it is a +CME ERROR; without, the command or its syntax is unknown."""
+    """Ends a command with +CME ERROR `code`, or, without one, as a command that is unknown."""
 
     def __init__(self, code: int | None = None) -> None:
         self.code = code
 
 
 class ModemEmulator:
-    """Its faults are the attributes below, `unplug()` and `plug()`, and `faults.inject(...)`.
+    """Answers AT commands. Its faults are the attributes below, `unplug()` and `plug()`, and `faults`.
 
     Of the injected ones, `silent` loses one command, `error` answers +CME ERROR with `error_code`, and
     `close` and `cut` take the port away for `RESTART_S`.
@@ -48,6 +51,13 @@ class ModemEmulator:
         self.imei = imei
         self.imsi = imsi
         self.model = "mcxbench virtual phone"
+        self.firmware = "virtual-baseband-1.0"
+        #: What +CGSN gives without a parameter. Where it is None, that is the IMEI, and +CGSN=1 is unknown.
+        self.serial_number: str | None = "MCX0000417"
+        #: If set, each command but AT gets this line and then OK, as on Samsung phones.
+        self.locked_with = ""
+        #: Whether Android switches the radio on again as soon as it finds it off.
+        self.radio_comes_back = False
         self.echo = True
         #: Sent before every line of every reply.
         self.unsolicited: list[str] = []
@@ -67,6 +77,7 @@ class ModemEmulator:
         #: The latest command lines.
         self.received: deque[str] = deque(maxlen=1000)
         self._off_level = 4
+        self._sim_ready_at = 0.0
         self._error_format = 0
         self._restart_due = False
         self._closing = threading.Event()
@@ -85,7 +96,7 @@ class ModemEmulator:
         self._port.close()
 
     def options(self) -> dict[str, str]:
-        """The driver options that reach this emulator."""
+        """Gives the driver options that reach this emulator."""
         return {"port": self._port.name}
 
     def unplug(self) -> None:
@@ -111,7 +122,7 @@ class ModemEmulator:
                     return
 
     def _answer(self, wire: Wire, line: str) -> bool:
-        """Run one command line. False takes the port away."""
+        """Runs one command line. False takes the port away."""
         self.received.append(line)
         fault = self.faults.take(line)
         kind = fault.kind if fault else None
@@ -147,6 +158,8 @@ class ModemEmulator:
             self._outage = outage_thread
 
     def _run(self, commands: str) -> list[str]:
+        if self.locked_with and commands:
+            return [self.locked_with, "OK"]
         lines: list[str] = []
         try:
             for command in commands.replace(" ", "").split(";"):
@@ -170,8 +183,16 @@ class ModemEmulator:
                 self.echo = command == "E1"
             case "+CMEE=0" | "+CMEE=1" | "+CMEE=2":
                 self._error_format = int(command[-1])
-            case "+CGMI" | "+CGMM" | "+CGSN":
-                return {"+CGMI": "mcxbench", "+CGMM": self.model, "+CGSN": self.imei}[command]
+            case "+CGMI" | "+CGMM" | "+CGMR" | "I":
+                return {"+CGMI": "mcxbench", "+CGMR": self.firmware}.get(command, self.model)
+            case "+CGSN":
+                return self.serial_number or self.imei
+            case "+CGSN=1" if self.serial_number:
+                return f'+CGSN: "{self.imei}"'
+            case "+CSQ":
+                return "+CSQ: 24,99" if radio.attached else "+CSQ: 99,99"
+            case "+CEREG?" | "+CIMI" | "+CPIN?" if self.world.now() < self._sim_ready_at:
+                raise _Error(13)
             case "+CIMI" | "+CPIN?":
                 return self._read_sim(command)
             case "+CFUN?":
@@ -203,10 +224,14 @@ class ModemEmulator:
             self.world.radio.switch_ue(False)
             self._restart_due, self.echo, self.test_mode, self._error_format = True, True, False, 0
         self._off_level = level if level != 1 else self._off_level
+        if level == 1 and not self.world.radio.status().ue_on:
+            self._sim_ready_at = self.world.now() + SIM_START_S
         self.world.radio.switch_ue(level == 1)
+        if self.radio_comes_back:
+            self.world.radio.switch_ue(True)
 
     def _test_function(self, command: str) -> str | None:
-        """TS 27.007 clause 15."""
+        """Runs a test function of TS 27.007 clause 15."""
         if self.has_test_mode and command == "+CATM?":
             return "+CATM: 1,1" if self.test_mode else "+CATM: 0"
         if self.has_test_mode and command in ("+CATM=0", "+CATM=1", "+CATM=1,1"):

@@ -1,4 +1,4 @@
-"""The far end of a serial port: a pty, a plain TCP socket or an RFC 2217 port server."""
+"""Emulates the far end of a serial port: a pty, a plain TCP socket or an RFC 2217 port server."""
 
 import os
 import selectors
@@ -27,24 +27,33 @@ class Wire:
 
 
 class TcpPort:
+    """Serves as a port server does: it keeps listening while the modem is away, and drops each caller."""
+
     def __init__(self, scheme: str, serve: Callable[[Wire], None]) -> None:
         self._scheme = scheme
         self._serve = serve
         self._server = LoopbackServer("modem", self._accepted)
+        self._plugged = False
 
     @property
     def name(self) -> str:
         return f"{self._scheme}://{HOST}:{self._server.port}"
 
     def plug(self) -> None:
+        self._plugged = True
         self._server.start()
 
     def unplug(self) -> None:
+        self._plugged = False
+        self._server.drop()
+
+    def close(self) -> None:
         self._server.close()
 
-    close = unplug
-
     def _accepted(self, connection: socket.socket) -> None:
+        if not self._plugged:
+            return
+
         def receive(timeout: float | None) -> bytes:
             connection.settimeout(timeout)
             with suppress(TimeoutError):
@@ -72,7 +81,7 @@ class TcpPort:
 
 
 class PtyPort:
-    """Its name is a link, which stays the same over a replug as a udev name does."""
+    """Serves on a pty. Its name is a link, which stays the same over a replug as a udev name does."""
 
     def __init__(self, serve: Callable[[Wire], None]) -> None:
         self.name = ""

@@ -6,7 +6,7 @@ from drivers.interfaces import Sighting
 from drivers.mmi.android.profile import Indication, Selector
 from drivers.mmi.android.screen import Node, Screen, spell
 from drivers.mmi.android.touch import windows_hiding
-from drivers.mmi.android.ui import POLL_INTERVAL, Ui
+from drivers.mmi.android.ui import Ui
 from drivers.mmi.text import shorten
 
 #: A list may be empty for a moment while it is redrawn, so absence alone must outlast this.
@@ -36,7 +36,7 @@ class Look:
             clock.sleep(_REDRAW * clock.time_scale)
             return self._shown()
 
-        seen = clock.poll(steady, timeout, POLL_INTERVAL)
+        seen = self._ui.poll(steady, timeout)
         if self._covers and not (absent and self._found(absent)):
             raise self._ui.covered(self._pages[0], self._covers, f"the place of {self._name}")
         self._blame_profile()

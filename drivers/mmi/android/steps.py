@@ -9,11 +9,12 @@ from drivers.errors import DriverError, Refused
 from drivers.mmi.android.profile import Selector, Step, Typing
 from drivers.mmi.android.screen import Node, Screen, is_clickable, is_disabled, is_field, spell, tappable
 from drivers.mmi.android.touch import Box, aim, views_over, windows_over, wraps_disabled
-from drivers.mmi.android.ui import POLL_INTERVAL, SLOW, Ui
+from drivers.mmi.android.ui import SLOW, Ui
 from drivers.mmi.text import fill, find_whole, one_line
 
 #: Seconds between two looks at an element that may still be moving.
 _SETTLE = 0.1
+_FRESH = 0.3
 _SETS_OF_TEXT = 3
 
 #: What keeps a step from going on: nothing, a misfit of the profile in words, or an error of the bench.
@@ -38,12 +39,20 @@ class Finger:
         self._link, self._context = ui.link, ui.context
         #: The dump that ended a step. No input has followed it, so it serves the next step too.
         self._fresh: Screen | None = None
+        self._fresh_until = 0.0
         #: Where each selector's element was last seen.
         self._places: dict[str, Box] = {}
         self._last_tap: _Tap | None = None
 
+    def await_app(self) -> None:
+        """Waits for the app to come to the front. That dump also serves a step that follows at once."""
+        self._fresh = self._ui.screen("the app's start")
+        self._fresh_until = time.monotonic() + _FRESH
+
     def run(self, name: str, steps: Sequence[Step], values: Mapping[str, str]) -> None:
-        self.forget_tap()
+        if time.monotonic() > self._fresh_until:
+            self._fresh = None
+        self._last_tap = None
         try:
             self._run(name, steps, values)
         finally:
@@ -58,8 +67,9 @@ class Finger:
         typing = Typing(xpath=screen.path_to(field[-1]), package=field[-1].get("package"), value="{text}")
         self.run("by hand", [Step(type=typing)], {"text": text})
 
-    def forget_tap(self) -> None:
-        self._last_tap = None
+    def forget_screen(self) -> None:
+        """Forgets the last dump and the last tap, since the screen has moved on from them."""
+        self._fresh = self._last_tap = None
 
     def doubt_last_tap(self, screen: Screen) -> None:
         """Raises if the screen suggests that the last tap missed. It may have changed after it was read."""
@@ -111,7 +121,7 @@ class Finger:
             self._await(unwanted, what, obstacle)
         else:
             self._screen(what)
-            self.forget_tap()
+            self._last_tap = None
             self._link.inject(what, "pressKey", step.press)
 
     def _which(self, wanted: Selector, other: Selector, what: str, values: Mapping[str, str]) -> bool:
@@ -147,7 +157,7 @@ class Finger:
                 problem = obstacle(screens[0])
             return not problem
 
-        self._context.clock.poll(ready, ui.options.timeout, POLL_INTERVAL)
+        ui.poll(ready)
         if isinstance(problem, DriverError):
             raise problem
         if problem:
@@ -244,7 +254,7 @@ class Finger:
         """Sets the text and reads it back. Some phones only focus the field at first, and report success."""
         if focus:
             self._tap(typing, what, values, _fields)
-        self.forget_tap()
+        self._last_tap = None
         text, passwords, objection = fill(typing.value, values), self._ui.passwords, ""
         for attempt in range(_SETS_OF_TEXT):
             screen, field = self._target(typing, what, values, _fields)
@@ -300,7 +310,7 @@ class Finger:
             pages = () if scroller is None else self._ui.pages(screen, scroller, what)
             return "" if any(page.find(selector, values) for page in pages) else "found nothing"
 
-        self.forget_tap()
+        self._last_tap = None
         if not self._await(selector, what, obstacle).find(selector, values):
             self._fresh = None  # that dump is from before the scrolling
 

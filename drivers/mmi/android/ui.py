@@ -2,7 +2,7 @@
 
 import contextlib
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 from drivers.base import Context
@@ -14,7 +14,7 @@ from drivers.mmi.android.touch import aim, free_part, looks_like_a_keyboard, win
 from drivers.mmi.passwords import Passwords
 from drivers.mmi.text import Values, shorten
 
-POLL_INTERVAL = 0.2
+_LEAST_PAUSE, _POLL_INTERVAL = 0.04, 0.2
 #: A screen that takes longer is noted, and a dialog that lingers longer is tapped again.
 SLOW = 1.0
 _MAX_PAGES = 40
@@ -45,11 +45,24 @@ class Ui:
 
         screen = self.link.read(parse, "dumpWindowHierarchy", False, 100)
         if not screen.all_windows:
-            self.context.clock.sleep(POLL_INTERVAL * self.context.clock.time_scale)
+            self.context.clock.sleep(_POLL_INTERVAL * self.context.clock.time_scale)
             screen = self.link.read(parse, "dumpWindowHierarchy", False, 100)
         self.dumps += 1
         self.known_ids |= screen.ids()
         return screen
+
+    def poll(self, condition: Callable[[], bool], timeout: float | None = None) -> bool:
+        """Asks until a condition that reads the screen holds. Each read is slow, so they are spaced out."""
+        asked = False
+
+        def spaced() -> bool:
+            nonlocal asked
+            self.context.clock.sleep(_LEAST_PAUSE if asked else 0)
+            asked = True
+            return condition()
+
+        limit = self.options.timeout if timeout is None else timeout
+        return self.context.clock.poll(spaced, limit, _POLL_INTERVAL)
 
     def screen_on(self) -> bool:
         return self.link.read(lambda info: bool(info["screenOn"]), "deviceInfo")
@@ -82,7 +95,7 @@ class Ui:
                 self.context.note(f"{self.link.name} showed its lock screen; asked it to open")
             return False
 
-        shown = self.context.clock.poll(in_front, self.options.timeout, POLL_INTERVAL)
+        shown = self.poll(in_front)
         assert screen is not None
         if not shown:
             raise self.hidden(screen, what, package)
@@ -106,7 +119,7 @@ class Ui:
             screens.append(self.screen(what, package))
             return self.keyboard(screens[-1]) is None
 
-        if not self.context.clock.poll(closed, self.options.timeout, POLL_INTERVAL):
+        if not self.poll(closed):
             problem = f"kept its keyboard open after Back, in the way of {what}"
             raise DriverError(self.link.name, problem, "Choose another keyboard in the phone's settings")
         return screens[-1]

@@ -1,4 +1,5 @@
 import os
+import re
 import threading
 from contextlib import ExitStack, closing, suppress
 from dataclasses import replace
@@ -8,14 +9,21 @@ import serial
 from pydantic import ValidationError
 
 from drivers.base import Clock
-from drivers.errors import LinkError, Refused, Unsupported
+from drivers.errors import LinkError, Outage, Refused, Unsupported
 from drivers.modem.at import AtModem, AtOptions
 from harness.virtual.modem import ModemEmulator
 from harness.virtual.radio import Network
 from harness.virtual.world import World
 from tests.support.driver_context import Recorder
 
-IDENTITY = {"model": "mcxbench virtual phone", "imei": "001234567890128", "imsi": "001010123456789"}
+IDENTITY = {
+    "model": "mcxbench virtual phone",
+    "imei": "001234567890128",
+    "imsi": "001010123456789",
+    "firmware": "virtual-baseband-1.0",
+}
+#: For a refusal that is meant to outlast the time limit.
+BRIEF = 0.4
 HAS_PTY = hasattr(os, "openpty")
 needs_pty = pytest.mark.skipif(not HAS_PTY, reason="this system has no pty")
 TRANSPORTS = [pytest.param("pty", marks=needs_pty), "socket", "rfc2217"]
@@ -88,6 +96,8 @@ def test_the_radio_switch_detaches_and_attaches(world, modem):
         {"echo": False},
         {"in_pieces": True},
         {"cfun_suffix": ",0"},
+        {"serial_number": None},
+        {"serial_number": "123456789012345"},
         {
             "unsolicited": [
                 "^RSSI:12",
@@ -95,6 +105,7 @@ def test_the_radio_switch_detaches_and_attaches(world, modem):
                 "SMS Ready",
                 "+CEREG: 1",
                 '+CEREG: 1,"0001","01A2",7',
+                "+CEREG: 1, 1, 0001, 00000100, 7",
                 "+X: \xff",
             ]
         },
@@ -134,7 +145,8 @@ def test_a_modem_without_the_reset_says_unsupported(ue, modem, has_test_mode):
     modem.make_safe()
 
 
-def test_a_reset_that_fails_in_test_mode_is_refused_and_undone(ue, modem):
+def test_a_reset_that_fails_in_test_mode_is_refused_and_undone(ue, make):
+    modem = make(timeout=BRIEF)
     ue.faults.inject("error", "CUTCR$", times=None)
     with pytest.raises(Refused, match=r"refused AT\+CUTCR: \+CME ERROR: 0 \(phone failure\)"):
         modem.reset_time_and_location()
@@ -153,6 +165,7 @@ def test_an_interrupt_in_test_mode_still_undoes_it(ue, make, seen):
 
 
 def test_make_safe_raises_until_test_mode_is_off_and_reconnects_for_it(ue, modem):
+    ue.error_code = 3
     ue.faults.inject("error", "CATM=0", times=2)
     for attempt in (modem.reset_time_and_location, modem.make_safe):
         with pytest.raises(Refused, match="still in test mode"):
@@ -189,9 +202,9 @@ def test_a_missing_reset_is_no_failure_in_the_diagnosis(ue, modem):
     assert row.detail.startswith("not supported")
 
 
-def test_a_cme_error_names_device_command_and_remedy(ue, modem):
-    ue.error_code = 3
-    ue.faults.inject("error", "CFUN=4")
+def test_a_cme_error_names_device_command_and_remedy(ue, make):
+    modem, ue.error_code = make(timeout=BRIEF), 3
+    ue.faults.inject("error", "CFUN=4", times=None)
     with pytest.raises(Refused, match=r"modem \(.+\) refused AT\+CFUN=4: .*not allowed\)\. Check") as error:
         modem.radio(False)
     assert error.value.setting == "radio_off"
@@ -204,13 +217,87 @@ def test_a_busy_sim_is_waited_out(ue, modem, seen):
     assert "SIM busy" in seen.notes[0]
 
 
+def test_registration_is_asked_again_while_the_sim_starts(world, modem, seen):
+    now = iter(range(10_000))
+    world.now = lambda: next(now) / 2
+    modem.radio(False)
+    modem.radio(True)
+    assert not modem.registered()
+    assert "answered AT+CEREG? with +CME ERROR: 13 (SIM failure); repeated" in seen.notes[0]
+
+
+@pytest.mark.parametrize("command", ["CMEE", r"CFUN\?", "CFUN=4", "CGMM", "CGSN", "CIMI", "CGMR", "CEREG", "CATM=0"])
+@pytest.mark.parametrize("code", [0, 100, 515])
+def test_one_refusal_of_any_command_is_ridden_out(ue, make, command, code):
+    ue.error_code = code
+    ue.faults.inject("error", command)
+    modem = make()
+    assert modem.identity() == IDENTITY
+    modem.radio(False)
+    assert not modem.registered()
+    modem.reset_time_and_location()
+    assert ue.faults.take(command.replace("\\", "")) is None
+
+
+def test_one_lost_answer_does_not_fail_the_opening(ue, make, seen):
+    ue.faults.inject("silent", r"CFUN\?")
+    make(timeout=BRIEF).open()
+    assert "no answer" in seen.notes[0]
+
+
+@pytest.mark.parametrize("line", ["+CME Error:PACM(AP),NOT_ALLOWED", "PACM(AP),NOT_ALLOWED_CRO", "ERROR"])
+def test_a_locked_port_is_quoted_and_not_called_silent(ue, make, line):
+    ue.locked_with = line
+    with pytest.raises(Refused, match=re.escape(f"refused AT+CFUN?: {line}. Allow")):
+        make(timeout=BRIEF).open()
+
+
+def test_the_ok_after_a_makers_refusal_is_no_success_and_answers_nothing_else(ue, modem):
+    ue.locked_with = "+CME Error:PACM(AP),NOT_ALLOWED"
+    assert not modem.supports_reset()
+    ue.locked_with = ""
+    assert modem.command("AT+CGATT?") == "+CGATT: 0\nOK"
+
+
+def test_a_radio_that_android_switches_back_on_points_to_the_adb_driver(ue, make):
+    ue.radio_comes_back = True
+    with pytest.raises(Refused, match="does not show it.*adb modem driver"):
+        make(timeout=BRIEF).radio(False)
+
+
+def test_cfun_may_take_much_longer_than_other_commands(ue, make, seen):
+    ue.faults.inject("late", "CFUN=4", delay=3.2 * BRIEF)
+    make(timeout=BRIEF).radio(False)
+    assert seen.sent.count("AT+CFUN=4") == 1
+
+
+def test_the_watch_notices_a_pulled_cable_without_filling_the_journal(world, modem, seen):
+    world.radio.insert_usim(IDENTITY["imsi"], "xor", bytes(16))
+    world.radio.switch_cell(Network(lambda usim: True, 69))
+    modem.radio(True)
+    assert Clock().poll(modem.registered, 10)
+    seen.lines.clear()
+    modem.watch()
+    world.radio.plug(False)
+    with pytest.raises(Outage, match=r"\+CEREG: 0,2"):
+        modem.watch()
+    assert seen.lines == []
+
+
+def test_only_commands_that_surely_change_nothing_count_as_reads():
+    modem = AtModem(AtOptions(port="unused"), Recorder().context)
+    reads = ["AT", "ATI", "ati3", "AT+CGMR", "AT+CSQ", "AT+CFUN?", "AT+CFUN=?", "AT+CGSN=1", "AT+CIMI;+CEREG?"]
+    others = ["AT+CFUN=0", "AT+CUTCR", "ATZ", "ATD1?", "ATZ+CFUN?", "AT+CFUN=0;+CFUN?", "AT+COPS=?", "AT+X", "?"]
+    assert [text for text in reads + others if modem.only_reads(text)] == reads
+
+
 @pytest.mark.parametrize("chatter", ["", "^RSSI:12"])
 def test_silence_ends_as_a_link_error_however_much_else_comes(ue, make, seen, chatter):
     ue.chatter = chatter
     modem = make(timeout=0.5)
     modem.open()
     ue.faults.inject("silent", times=None)
-    with pytest.raises(LinkError, match=r"failed at AT\+CEREG\?: no answer in 0.5 s\. Check"):
+    with pytest.raises(LinkError, match=r"failed at AT\+CEREG\?: no answer in 0.5 s.*\. Check"):
         modem.registered()
     assert (("rx", "^RSSI:12") in seen.lines) == bool(chatter)
     ue.faults.clear()
@@ -222,7 +309,7 @@ def test_a_late_reply_answers_no_later_command(ue, make, seen):
     modem = make(timeout=0.6)
     ue.faults.inject("late", "CGSN", delay=0.7)
     assert modem.identity() == IDENTITY
-    assert "failed at AT+CGSN (no answer" in seen.notes[0]
+    assert "failed at AT+CGSN=1 (no answer" in seen.notes[0]
 
 
 def test_a_restart_reopens_the_port_once_and_is_not_sent_twice(ue, modem, seen):
