@@ -20,7 +20,7 @@ _LOOK_ALIKES = {
     **dict.fromkeys([*map(chr, range(0xFE00, 0xFE10)), "\u034f", "\u0640"], ""),
     "\u202e": "\u202e",  # invisible itself, but it turns the text after it round
 }
-_SPACES = re.compile(r"[ \t]+")
+_SPACES = re.compile(r" [ \t]+|\t[ \t]*")
 #: One piece of a regular expression: a set, a character by its number, an escape, or a single character.
 _REGEX_PIECE = re.compile(r"\[\^?\]?(?:\\.|[^\]\\])*\]|\\u[0-9a-fA-F]{4}|\\x[89a-fA-F][0-9a-fA-F]|\\?.", re.S)
 
@@ -64,18 +64,19 @@ def _plain_form(character: str) -> str:
     return unicodedata.normalize("NFKC", character) if same else character
 
 
-def _fold(text: str) -> str:
+def fold(text: str) -> str:
+    """Gives the readable text with its spacing left as it is."""
     return unicodedata.normalize("NFC", _NOT_ASCII.sub(lambda found: _plain_form(found[0]), text))
 
 
 def readable(text: str) -> str:
     """Gives one spelling for texts that read alike: composed, without invisible marks, single-spaced."""
-    return _SPACES.sub(" ", _fold(text))
+    return _SPACES.sub(" ", fold(text))
 
 
 def one_line(text: str) -> str:
     """Gives the readable text without its line breaks, for comparing whole labels."""
-    return " ".join(_fold(text).split())
+    return " ".join(fold(text).split())
 
 
 @cache
@@ -178,7 +179,7 @@ def search(expression: re.Pattern[str], text: str) -> re.Match[str] | None:
 
     The match's `string` is the readable text. An expression may also spell out the spacing as it is.
     """
-    for spelling in dict.fromkeys((readable(text), _fold(text))):
+    for spelling in dict.fromkeys((readable(text), fold(text))):
         found = expression.search(spelling)
         while found and _in_mid_word(spelling, found.start()):
             found = expression.search(spelling, found.start() + 1)

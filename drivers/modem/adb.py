@@ -27,7 +27,9 @@ class AdbModemOptions(Options):
     serial: str | None = Field(
         None, pattern=r"^[!-~]+$", description="The phone, as `adb devices` lists it. The MMI's, if unset"
     )
-    timeout: float = Field(8, gt=0, le=600, description="Seconds for a command. The radio gets four times that")
+    timeout: float = Field(
+        8, gt=0, le=600, description="Seconds for a command. The radio gets four times that"
+    )
 
 
 def _parcel(output: str) -> str:
@@ -69,12 +71,17 @@ class AdbModem(Modem[AdbModemOptions]):
 
     def identity(self) -> dict[str, str]:
         """Reads the identities. Many phones keep the IMEI and the IMSI from the shell."""
-        found = {"model": self._property("ro.product.model"), "firmware": self._property("gsm.version.baseband")}
+        found = {
+            "model": self._property("ro.product.model"),
+            "firmware": self._property("gsm.version.baseband"),
+        }
         if re.fullmatch(r"\d{14,16}", imei := self._subscriber_info(_IMEI_CALL)):
             found["imei"] = imei
         # Makers may renumber the calls, so an answer counts as the IMSI only if it is of the SIM's network.
         networks = tuple(filter(None, self._property("gsm.sim.operator.numeric").split(",")))
-        if re.fullmatch(r"\d{14,15}", imsi := self._subscriber_info(_IMSI_CALL)) and imsi.startswith(networks):
+        if re.fullmatch(r"\d{14,15}", imsi := self._subscriber_info(_IMSI_CALL)) and imsi.startswith(
+            networks
+        ):
             found["imsi"] = imsi
         return {key: value for key, value in found.items() if value}
 
@@ -89,7 +96,9 @@ class AdbModem(Modem[AdbModemOptions]):
             rows.append(Diagnosis("airplane mode", False, error.problem, remedy))
         if not (imei := self._subscriber_info(_IMEI_CALL)).isdecimal():
             rows.append(Diagnosis("identities", True, f"not given to the shell: {imei or 'an empty answer'}"))
-        reset = "by a cold start" if self.supports_reset() else "not supported: test case 5.9 resets by the MMI"
+        reset = (
+            "by a cold start" if self.supports_reset() else "not supported: test case 5.9 resets by the MMI"
+        )
         return [*rows, Diagnosis("GNSS reset", True, reset)]
 
     def radio(self, on: bool) -> None:
@@ -108,7 +117,7 @@ class AdbModem(Modem[AdbModemOptions]):
 
     def registered(self) -> bool:
         """Tells whether a SIM slot has packet service from a cell, which Wi-Fi calling is not."""
-        states: list[str] = []
+        output, states = "", list[str]()
 
         def read() -> bool:
             nonlocal output
@@ -116,7 +125,6 @@ class AdbModem(Modem[AdbModemOptions]):
             states[:] = re.findall(r"^\s*mServiceState=.*mDataRegState=(\d.*)", output, re.MULTILINE)
             return bool(states)
 
-        output = ""
         if not self.context.clock.poll(read, self.options.timeout, interval=0.5):
             problem = f"shows no service state in `dumpsys telephony.registry`: {output[:200]!r}"
             raise Refused(self._link.name, problem, "Use the phone's AT port, or no modem section")

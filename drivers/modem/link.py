@@ -215,7 +215,9 @@ class AtLink:
             remedy = "Allow AT commands in the phone's developer or USB settings, or use the adb modem driver"
             raise Refused(self.device, f"refused AT+CFUN?: {replies[-1].words}", remedy, setting="port")
         if len(replies) > 1:
-            self._context.note(f"{self.device} failed at AT+CFUN? ({replies[0].words or 'no answer'}); repeated")
+            self._context.note(
+                f"{self.device} failed at AT+CFUN? ({replies[0].words or 'no answer'}); repeated"
+            )
         if not greeting.ok and not (greeting := self._exchange("AT+CMEE=1", limit, optional=True)).ok:
             said = greeting.words or "no answer"
             self._context.note(f"{self.device} did not take AT+CMEE=1 ({said}), so its errors give no cause")
@@ -223,7 +225,7 @@ class AtLink:
     def _exchange(
         self, command: str, timeout: float, *, after: str = "", optional: bool = False, traced: bool = True
     ) -> Reply:
-        """Sends a command, and reads to its result code. With `after`, an OK counts only after such a line."""
+        """Sends a command, and reads to its result. With `after`, an OK counts only after such a line."""
         assert self._port is not None
         port, lines, refusal = self._port, list[str](), ""
         deadline = time.monotonic() + timeout

@@ -127,7 +127,7 @@ class AndroidMmi(Mmi[AndroidOptions]):
                 raise Refused(
                     self._name, error.problem, "Name an exported activity", setting="activity"
                 ) from None
-            self._finger.await_app()
+            self._ui.await_app()
             self._pids = self._running()
             self._launch[1].update(self._pids)
 
@@ -135,7 +135,7 @@ class AndroidMmi(Mmi[AndroidOptions]):
         with self._busy:
             self._pids = set()
             if self._session:
-                self._finger.forget_screen()
+                self._finger.forget_tap()
                 self.shell(["am", "force-stop", self.options.package])
 
     def perform(self, action: str, values: Mapping[str, str]) -> None:
@@ -166,7 +166,7 @@ class AndroidMmi(Mmi[AndroidOptions]):
             self._finger.run(name, indication.steps, values)
             sighting = Look(self._ui, name, indication, values).watch(timeout)
             if sighting.seen or indication.within:  # then the steps have led to the right screen
-                self._finger.forget_screen()
+                self._finger.forget_tap()
             self._check_process()
         self.context.trace("rx", f"{name} {'seen' if sighting.seen else 'not seen'}: {sighting.detail}")
         return sighting
@@ -264,7 +264,7 @@ class AndroidMmi(Mmi[AndroidOptions]):
 
     def _by_hand(self, what: str, method: str, *parameters: object) -> None:
         with self._busy:
-            self._finger.forget_screen()
+            self._finger.forget_tap()
             self.context.trace("tx", what)
             self._link.inject(what, method, *parameters)
 

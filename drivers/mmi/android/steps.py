@@ -14,7 +14,6 @@ from drivers.mmi.text import fill, find_whole, one_line
 
 #: Seconds between two looks at an element that may still be moving.
 _SETTLE = 0.1
-_FRESH = 0.3
 _SETS_OF_TEXT = 3
 
 #: What keeps a step from going on: nothing, a misfit of the profile in words, or an error of the bench.
@@ -39,19 +38,11 @@ class Finger:
         self._link, self._context = ui.link, ui.context
         #: The dump that ended a step. No input has followed it, so it serves the next step too.
         self._fresh: Screen | None = None
-        self._fresh_until = 0.0
         #: Where each selector's element was last seen.
         self._places: dict[str, Box] = {}
         self._last_tap: _Tap | None = None
 
-    def await_app(self) -> None:
-        """Waits for the app to come to the front. That dump also serves a step that follows at once."""
-        self._fresh = self._ui.screen("the app's start")
-        self._fresh_until = time.monotonic() + _FRESH
-
     def run(self, name: str, steps: Sequence[Step], values: Mapping[str, str]) -> None:
-        if time.monotonic() > self._fresh_until:
-            self._fresh = None
         self._last_tap = None
         try:
             self._run(name, steps, values)
@@ -67,9 +58,8 @@ class Finger:
         typing = Typing(xpath=screen.path_to(field[-1]), package=field[-1].get("package"), value="{text}")
         self.run("by hand", [Step(type=typing)], {"text": text})
 
-    def forget_screen(self) -> None:
-        """Forgets the last dump and the last tap, since the screen has moved on from them."""
-        self._fresh = self._last_tap = None
+    def forget_tap(self) -> None:
+        self._last_tap = None
 
     def doubt_last_tap(self, screen: Screen) -> None:
         """Raises if the screen suggests that the last tap missed. It may have changed after it was read."""

@@ -67,6 +67,14 @@ class Ui:
     def screen_on(self) -> bool:
         return self.link.read(lambda info: bool(info["screenOn"]), "deviceInfo")
 
+    def await_app(self) -> None:
+        """Waits for the app to come to the front. The screen is read only if it is not there at once."""
+        if (
+            self.link.read(lambda info: dict(info).get("currentPackageName"), "deviceInfo")
+            != self.options.package
+        ):
+            self.screen("the app's start")
+
     def wake(self) -> None:
         if not self.screen_on():
             self.link.call("wakeUp")

@@ -1,1 +1,1 @@
-"""A headless client that takes typed commands."""
+"""Drives a headless client that takes typed commands."""

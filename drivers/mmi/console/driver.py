@@ -1,4 +1,4 @@
-"""A headless client that takes typed commands and prints what it knows."""
+"""Drives a headless client that takes typed commands and prints what it knows."""
 
 import contextlib
 import os
@@ -16,22 +16,24 @@ from typing import TYPE_CHECKING
 from drivers.base import Context, Diagnosis
 from drivers.errors import ClientExited, DriverError, LinkError, ProfileError, Unsupported
 from drivers.interfaces import Mmi, Sighting
+from drivers.mmi.console.echo import EchoMask
 from drivers.mmi.console.output import KEPT, Output, answer
-from drivers.mmi.console.profile import ConsoleOptions
-from drivers.mmi.passwords import Passwords
+from drivers.mmi.console.profile import ConsoleOptions, exchanges
 from drivers.mmi.text import Values, fill, pattern, shorten
 from drivers.mmi.vocabulary import PLACEHOLDER
 
 if TYPE_CHECKING:
-    from drivers.mmi.console.process import Process
+    from drivers.mmi.console.process import ClientProcess
 
 # Each of these ends a line, or is an editing key or a signal to a terminal.
 _NOT_TEXT = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
+#: Seconds between a prompt and the next line of an action.
+_AFTER_PROMPT = 0.05
 
 
 @dataclass
 class _Session:
-    process: "Process"
+    process: "ClientProcess"
     output: Output
     #: Where the output since the last action begins.
     window: int = 0
@@ -40,7 +42,7 @@ class _Session:
 
 
 class ConsoleMmi(Mmi[ConsoleOptions]):
-    """Thread-safe: a GNSS driver may send `set_location` while a case acts or looks."""
+    """Drives one client, from any thread: a GNSS driver may send `set_location` while a case acts."""
 
     options_model = ConsoleOptions
     runs_by_itself = False
@@ -48,7 +50,7 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
     def __init__(self, options: ConsoleOptions, context: Context) -> None:
         super().__init__(options, context)
         self._name = "console client"
-        self._passwords = Passwords()
+        self._passwords = EchoMask()
         self._lock = threading.RLock()
         self._keyboard = threading.Lock()
         self._session: _Session | None = None
@@ -59,7 +61,7 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
         return frozenset({*options.actions, *options.indications})
 
     def open(self) -> None:
-        """There is nothing to connect to before `start`."""
+        """Does nothing, since there is no client before `start`."""
 
     def close(self) -> None:
         self.stop()
@@ -74,7 +76,7 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
             return [Diagnosis("client program", False, error.problem, error.remedy)]
 
     def start(self) -> None:
-        from drivers.mmi.console.process import Process
+        from drivers.mmi.console.process import ClientProcess
 
         options, values = self.options, self._values()
         command = [self._program(), *(fill(word, values) for word in options.command[1:])]
@@ -83,9 +85,9 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
         with self._lock:
             self.stop()
             self.context.trace("tx", self._passwords.hide(f"start {shlex.join(command)}"))
-            output = self._output = Output(options.encoding, self._trace_output)
+            output = self._output = Output(options.encoding, self._passwords.hide_echo, self._trace_output)
             try:
-                process = Process(
+                process = ClientProcess(
                     command, self._folder(), environment, output.feed, terminal=options.terminal
                 )
             except OSError as error:
@@ -106,14 +108,23 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
             raise Unsupported(self._name, f"has no action {action} in its profile", setting="actions")
         self._passwords.learn(values)
         values = self._values(values)
-        for name in PLACEHOLDER.findall(entry.send):
+        steps = exchanges(entry)
+        for name in PLACEHOLDER.findall(" ".join(step.send or "" for step in steps)):
             if _NOT_TEXT.search(values[name]):
                 problem = f"was not sent {action}: {{{name}}} holds a line break or a control character"
                 raise DriverError(self._name, problem, "Correct that value in the settings")
         session = self._running()
-        position = self._send(session, action, fill(entry.send, values).removesuffix("\n").split("\n"))
-        if entry.expect:
-            self._await(session, entry.expect, values, position, f"actions.{action}.expect")
+        position, begun = session.window, False
+        for index, step in enumerate(steps):
+            if step.send is not None:
+                if index:  # a client may print its prompt just before it discards what was typed ahead
+                    self.context.clock.sleep(_AFTER_PROMPT)
+                position = self._send(session, action, fill(step.send, values).removesuffix("\n").split("\n"))
+                if not begun and action != "set_location":
+                    session.window, begun = position, True
+            if step.expect:
+                setting = f"actions.{action}" + (f".{index}" if isinstance(entry, tuple) else "")
+                self._await(session, step.expect, values, position, f"{setting}.expect")
 
     def shows(self, indication: str, values: Mapping[str, str], timeout: float) -> Sighting:
         if not (entry := self.options.indications.get(indication)):
@@ -146,13 +157,13 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
         session.window = session.output.mark()
 
     def evidence(self) -> dict[str, bytes]:
-        return {"output.txt": self._passwords.hide(self._output.since(0)).encode()} if self._output else {}
+        return {"output.txt": self._output.transcript().encode()} if self._output else {}
 
     def _values(self, values: Mapping[str, str] | None = None) -> Values:
         return Values(self._name, {"python": sys.executable}, self.context.values, values or {})
 
     def _trace_output(self, line: str) -> None:
-        self.context.trace("rx", shorten(self._passwords.hide(line), 2000))
+        self.context.trace("rx", shorten(line, 2000))
 
     def _folder(self) -> Path:
         if not self.context.folder.is_dir():
@@ -186,15 +197,16 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
         raise ClientExited(self._name, f"{how}; its last output: {self._last_lines(session, 0)}")
 
     def _last_lines(self, session: _Session, position: int) -> str:
-        lines = self._passwords.hide(session.output.since(position)).split("\n")
+        lines = session.output.transcript(position).split("\n")
         last = [line.strip() for line in lines if line.strip()][-5:]
         return ", ".join(f'"{shorten(line, 200)}"' for line in last) or "nothing"
 
     def _send(self, session: _Session, action: str, lines: list[str]) -> int:
-        """Gives the position at which the answer can begin."""
+        """Types the lines, and gives the position at which the answer can begin."""
         process, options = session.process, self.options
+        line_end = {"enter": process.enter, "lf": "\n", "crlf": "\r\n"}[options.line_end]
         try:
-            data = "".join(line + process.line_end for line in lines).encode(options.encoding)
+            data = "".join(line + line_end for line in lines).encode(options.encoding)
         except UnicodeError:
             problem = f"was not sent {action}: it cannot be written in {options.encoding}"
             raise DriverError(self._name, problem, "Choose another encoding", setting="encoding") from None
@@ -202,11 +214,10 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
             process.pump()
             self._check(session)
             position = session.output.mark()
-            if action != "set_location":
-                session.window = position
             with self._lock:
-                session.sent.setdefault(action, deque(maxlen=4 * len(lines))).extend(lines)
+                session.sent.setdefault(action, deque(maxlen=max(4 * len(lines), 12))).extend(lines)
             for line in lines:
+                self._passwords.expect_echo(line)
                 self.context.trace("tx", self._passwords.hide(line))
             writer = process.write(data)
             writer.join(0.05)
@@ -219,7 +230,7 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
     def _watch(
         self, session: _Session, expression: re.Pattern[str], position: int, timeout: float, *, eager: bool
     ) -> str | None:
-        """Unless `eager`, an unfinished line is taken as it stands only when the time is up."""
+        """Waits for a matching line. Unless `eager`, an unfinished one counts only when the time is up."""
         line = None
 
         def look(complete: bool = eager) -> bool:

@@ -1,4 +1,4 @@
-"""A console client's process: started by pexpect, drained all the time, and ended with its children."""
+"""Starts a console client with pexpect, drains its output all the time, and ends it with its children."""
 
 import contextlib
 import os
@@ -40,7 +40,7 @@ def _on_terminal(command: Sequence[str], folder: Path, environment: Any) -> Any:
     return child
 
 
-class Process:
+class ClientProcess:
     def __init__(
         self,
         command: Sequence[str],
@@ -50,7 +50,7 @@ class Process:
         *,
         terminal: bool,
     ) -> None:
-        """Raises `OSError` when the program cannot be started."""
+        """Starts the program. Raises `OSError` when it cannot."""
         self._terminal = terminal and sys.platform != "win32"
         self._child: Any
         variables: Any = dict(environment)
@@ -59,7 +59,8 @@ class Process:
         else:
             own_group = getattr(os, "setsid", None)
             self._child = PopenSpawn(list(command), cwd=folder, env=variables, preexec_fn=own_group)
-        self.line_end: str = os.linesep
+        #: The Enter key sends CR. A terminal turns that into LF, unless the client has made it raw.
+        self.enter: str = "\r" if self._terminal else os.linesep
         #: Set once the client has ended and its output is in. Negative for a signal.
         self.status: int | None = None
         self._sink = sink
@@ -70,7 +71,7 @@ class Process:
         self._reader.start()
 
     def pump(self) -> bool:
-        """Take in what has been printed so far. True if there was something."""
+        """Takes in what has been printed so far. True if there was something."""
         with self._lock:
             if self.status is not None or self._abandoned:
                 return False
@@ -93,7 +94,7 @@ class Process:
             return bool(data)
 
     def write(self, data: bytes) -> threading.Thread:
-        """In a thread, since a client that reads nothing blocks its writer."""
+        """Writes in a thread, since a client that reads nothing blocks its writer."""
 
         def send() -> None:
             rest = data
@@ -106,7 +107,7 @@ class Process:
         return writer
 
     def end(self) -> None:
-        """Its waits are short, and not on the run's clock: an abort must not leave the client running."""
+        """Ends the client. The waits are not on the run's clock, since an abort must not leave it running."""
         for gently in (True, False):
             with self._lock:
                 if self._died is None:

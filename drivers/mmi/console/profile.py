@@ -1,8 +1,8 @@
-"""The `mmi:` section for a headless client: the line for each action, the output for each indication."""
+"""Models the `mmi:` section for a headless client: what to type, and what output to look for."""
 
-from typing import Annotated
+from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator
+from pydantic import Field, TypeAdapter, WrapValidator, field_validator, model_validator
 
 from drivers.base import Options
 from drivers.mmi.profile import RUN_PLACEHOLDERS_ONLY, Regex, Seconds, named_from
@@ -12,9 +12,36 @@ _Argument = Annotated[str, Field(pattern=r"^[^\x00]*$")]
 _VariableName = Annotated[str, Field(pattern=r"^[^\x00=]+$")]
 
 
-class Action(Options):
-    send: str = Field(description="The line to type")
+class Exchange(Options):
+    """Types a line, waits for output, or does both in that order."""
+
+    send: str | None = Field(None, description="The line to type")
     expect: Regex | None = Field(None, description="Output to wait for before going on")
+
+    @model_validator(mode="after")
+    def _does_something(self) -> Self:
+        if self.send is None and self.expect is None:
+            raise ValueError("needs send, expect or both")
+        return self
+
+
+def _one_or_several(value: object, _: object) -> Exchange | tuple[Exchange, ...]:
+    """Validates only the form that was written, so that an error names one line and one cause."""
+    action: Exchange | tuple[Exchange, ...]
+    if isinstance(value, list | tuple):
+        action = TypeAdapter(tuple[Exchange, ...]).validate_python(value)
+    else:
+        action = Exchange.model_validate(value)
+    if all(each.send is None for each in exchanges(action)):
+        raise ValueError("an action needs send")
+    return action
+
+
+def exchanges(action: Exchange | tuple[Exchange, ...]) -> tuple[Exchange, ...]:
+    return action if isinstance(action, tuple) else (action,)
+
+
+Action = Annotated[Exchange | tuple[Exchange, ...], WrapValidator(_one_or_several)]
 
 
 class Indication(Options):
@@ -36,6 +63,9 @@ class ConsoleOptions(Options):
     timeout: Seconds = Field(10, description="How long to wait for `ready`, and for an action's `expect`")
     encoding: str = Field("utf-8", description="The encoding of the client's input and output")
     terminal: bool = Field(True, description="Use a pseudo-terminal where there is one. Otherwise, pipes")
+    line_end: Literal["enter", "lf", "crlf"] = Field(
+        "enter", description="What ends a line: as the Enter key does (CR on a terminal), LF, or CR LF"
+    )
     actions: Annotated[dict[str, Action], named_from(ACTIONS, "action")] = Field(
         {}, description="What to type for each action. A person is asked for the others"
     )

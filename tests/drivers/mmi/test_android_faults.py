@@ -7,6 +7,7 @@ import pytest
 
 from drivers.base import Clock
 from drivers.errors import ClientExited, DriverError, LinkError, Refused
+from drivers.mmi.android.profile import Step
 from harness.virtual.screen import Widget
 from tests.support.phone import ROW, WHO, phone_rig
 
@@ -100,6 +101,7 @@ def test_the_apps_own_buttons_are_dismissed_only_by_a_selector_that_names_it(rig
     driver = rig.driver(dismiss=[{"text": "Allow", "package": package}])
     driver.open()
     driver.start()
+    driver.run_steps("affiliate", [Step(wait={"id": "title"})], WHO)
     assert ("Allow" in rig.app.events) == bool(package)
 
 
@@ -178,9 +180,9 @@ def test_a_lost_answer_repeats_a_look_but_never_a_tap(rig, how):
     ("stalled", "named"), [("dumpWindowHierarchy",) * 2, ("click", "tap"), ("pidof",) * 2]
 )
 def test_a_stalled_call_ends_at_its_limit(rig, stalled, named):
-    driver = rig.started(call_timeout=1)
+    driver = rig.started(call_timeout=0.7)
     rig.phone.faults.stall = {stalled}
-    with pytest.raises(LinkError, match=f"did not answer .*{named}.* within 1 s. Restart"):
+    with pytest.raises(LinkError, match=f"did not answer .*{named}.* within 0.7 s. Restart"):
         driver.shows("not_affiliated", WHO, 0)
     rig.phone.faults.stall.clear()
     next_case_starts_clean(rig, driver)

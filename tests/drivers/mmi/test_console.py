@@ -274,3 +274,70 @@ def test_what_the_profile_or_the_run_lacks_is_named(make):
         client.perform("log_out", LOGIN)
     with pytest.raises(ProfileError, match=r"no value for \{provisioning\}"):
         client.start()
+
+
+RAW = """
+import tty
+tty.setraw(0)
+print("up", end="\\r\\n")
+def read_line(echo=lambda line: None, end="\\r"):
+    line = ""
+    while (letter := os.read(0, 1).decode()) != end:
+        echo(line := line + letter)
+    return line
+"""
+
+
+@posix
+@pytest.mark.parametrize(("line_end", "end"), [("enter", "\r"), ("lf", "\n")])
+def test_a_raw_client_gets_its_line_ended_as_by_the_enter_key(make, line_end, end):
+    script = f"{RAW}print('JOINED', read_line(end={end!r})[5:], end='\\r\\n'); read_line()"
+    client = make(script, ready="up", line_end=line_end)
+    client.start()
+    client.perform("affiliate", WHO)
+    assert client.shows("affiliated", WHO, 30).seen
+
+
+@posix
+def test_an_action_can_wait_for_a_prompt_that_discards_what_was_typed_ahead(make):
+    script = f"""
+import getpass
+name = input("User: ")
+print("welcome" if getpass.getpass() == {LOGIN["password"]!r} else "denied", name); input()
+"""
+    steps = [{"expect": "User:"}, {"send": "{username}", "expect": "Password:"}, {"send": "{password}"}]
+    client = make(script, actions={"log_in": [*steps, {"expect": "welcome {username}"}]})
+    client.start()
+    client.perform("log_in", LOGIN)
+    printed(client, "welcome anna")
+
+
+def test_the_step_of_a_list_whose_output_does_not_come_is_named(make):
+    client = make(ANSWERS, actions={"log_in": [{"send": "a"}, {"expect": "Password:"}]}, timeout=0.05)
+    client.start()
+    with pytest.raises(ProfileError) as raised:
+        client.perform("log_in", LOGIN)
+    assert raised.value.setting == "actions.log_in.1.expect"
+
+
+@posix
+@pytest.mark.parametrize("send", ["login {username} {password}", "{password}", "auth={password} now"])
+@pytest.mark.parametrize(
+    "echo",
+    [
+        r"print('\r> %32s' % line, end='')",
+        r"print('> ' + line, end='\r\n')",
+        r"print(f'key {line[-1]!r}', end='\r\n')",
+        r"print(line[-1], end=' ')",
+        r"print(f'\x1b[1;{len(line)}H{line[-1]}', end='')",
+        r"print('\b' * (len(line) - 1) + line, end='')",
+    ],
+    ids=["redrawn", "a line for each", "key by key", "spaced", "placed", "backspaced"],
+)
+def test_no_part_of_a_password_that_is_echoed_letter_by_letter_is_kept(make, traced, send, echo):
+    script = f"{RAW}read_line(lambda line: {echo}); print('\\r\\nok', end='\\r\\n'); read_line()"
+    client = make(script, ready="up", actions={"log_in": {"send": send, "expect": "^ok"}})
+    client.start()
+    client.perform("log_in", {"username": "anna", "password": "QZ7-XWJ9"})
+    kept = f"{traced[1:]}{client.evidence()}"
+    assert "ok" in kept and not set(kept) & set("QZ7XWJ9")

@@ -1,9 +1,12 @@
+import unicodedata
+
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from drivers.mmi.console.output import answer, plain
-from drivers.mmi.text import find_whole, pattern, search
+from drivers.mmi.console.output import answer
+from drivers.mmi.console.terminal import plain
+from drivers.mmi.text import find_whole, one_line, pattern, phrase, readable, search
 
 VALUES = {"user": "sip:a@x", "group": "sip:d@x"}
 
@@ -72,6 +75,84 @@ def test_any_value_matches_itself_and_is_never_syntax(value):
 )
 def test_an_answer_is_told_from_an_echo(sent, expect, output, line):
     assert answer(pattern(expect, {}), plain(output), [sent], complete=False) == line
+
+
+@pytest.mark.parametrize(
+    ("template", "text", "found"),
+    [
+        ("{user}님이 {group}에 가입됨", "sip:a@x님이 sip:d@x에 가입됨", True),
+        ("{user}님이 {group}에 가입됨", unicodedata.normalize("NFD", "sip:a@x님이 sip:d@x에 가입됨"), True),
+        ("{user}님이 {group}에 가입됨", "sip:a@x님이 sip:d@x2에 가입됨", False),
+        ("{group}", "已加入sip:d@x群组", True),
+        ("{group}", "เข้าร่วมsip:d@xแล้ว", True),
+        ("{group}", "הצטרף ל-sip:d@x", True),
+        ("{group}", "sip:d@x.한국", False),
+        ("{group}", "sip:d@xя", False),
+        ("已加入", "sip:a@x已加入sip:d@x", True),
+        ("加入{group}", "未加入sip:d@x", False),
+        ("가입됨", "미가입됨", False),
+        ("जुड़ा", "अनजुड़ा", False),
+        ("قناة {group}", "قنـاة \u2066sip:d@x\u2069", True),
+        ("affilié à {group}", "affilie\u0301\u00a0a\u0300  sip:d@x", True),
+        ("affilie\u0301 {group}", "affilié sip:d@x", True),
+        ("l'alias {group}", "l\u2019alias sip:\u200bd@x", True),
+        ("\uff08{group}\uff09", "(sip:d@x)", True),
+        ("{group}", "\uff53\uff49\uff50:d@x", True),
+        ("{group}", "sip:d@x\u200b2", False),
+        ("{group}", "sip:d@x\uff12", False),
+        ("{group}", "sip:d@x\u0336", False),
+        ("affiliated", "de\u2011affiliated", False),
+        ("affiliated", "un\u00adaffiliated", False),
+        ("{user} {group}", "sip:a@x\nsip:d@x", False),
+    ],
+)
+def test_words_are_found_as_a_person_reads_them_on_a_screen_and_on_a_console(template, text, found):
+    assert bool(phrase(template, VALUES).search(readable(text))) == found
+    assert bool(answer(pattern(template, VALUES), f"{text}\n", [], complete=False)) == found
+
+
+@pytest.mark.parametrize(
+    ("value", "longer"),
+    [("소방", "소방대"), ("消防", "消防2"), ("消防1", "消防1班"), ("टीम", "टीमें"), ("दस्ता", "दस्ताना")],
+)
+def test_a_name_in_any_script_is_not_found_within_a_longer_one(value, longer):
+    assert find_whole(value, f"({value})") and not find_whole(value, longer)
+
+
+def test_texts_that_read_differently_stay_different():
+    assert len({one_line(text) for text in ("g2", "g\u00b2", "g\u2461", "G2", "\u202eg2", "ģ2")}) == 6
+
+
+@pytest.mark.parametrize(
+    ("template", "text"),
+    [
+        (r"a\tb", "a\tb"),
+        ("a {3}b", "a   b"),
+        (r"a\u00a0b", "a\u00a0b"),
+        ("a[\uff08]", "a\uff08"),
+        ("a\u200e?b", "ab"),
+    ],
+)
+def test_an_expression_may_spell_out_what_is_really_there(template, text):
+    assert search(pattern(template, {}), text)
+
+
+def test_an_echo_in_another_unicode_form_is_still_an_echo():
+    assert answer(pattern("join é", {}), "got join e\u0301\n", ["join é"], complete=True) is None
+
+
+@pytest.mark.parametrize(
+    ("output", "read"),
+    [
+        ("JOINED\x1b[1Cg", "JOINED g"),
+        ("JOINED\x1b[9Gg", "JOINED  g"),
+        ("g\x1b[2;1H2", "g\n2"),
+        ("waiting\b\b\b\b\b\b\bdone\x1b[K", "done"),
+        ("JOINED g\x1b[8D\n", "JOINED g\n"),
+    ],
+)
+def test_the_cursor_is_followed(output, read):
+    assert plain(output) == read
 
 
 def test_terminal_codes_are_removed():

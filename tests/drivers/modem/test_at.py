@@ -226,7 +226,9 @@ def test_registration_is_asked_again_while_the_sim_starts(world, modem, seen):
     assert "answered AT+CEREG? with +CME ERROR: 13 (SIM failure); repeated" in seen.notes[0]
 
 
-@pytest.mark.parametrize("command", ["CMEE", r"CFUN\?", "CFUN=4", "CGMM", "CGSN", "CIMI", "CGMR", "CEREG", "CATM=0"])
+@pytest.mark.parametrize(
+    "command", ["CMEE", r"CFUN\?", "CFUN=4", "CGMM", "CGSN", "CIMI", "CGMR", "CEREG", "CATM=0"]
+)
 @pytest.mark.parametrize("code", [0, 100, 515])
 def test_one_refusal_of_any_command_is_ridden_out(ue, make, command, code):
     ue.error_code = code
@@ -261,7 +263,7 @@ def test_the_ok_after_a_makers_refusal_is_no_success_and_answers_nothing_else(ue
 
 def test_a_radio_that_android_switches_back_on_points_to_the_adb_driver(ue, make):
     ue.radio_comes_back = True
-    with pytest.raises(Refused, match="does not show it.*adb modem driver"):
+    with pytest.raises(Refused, match=r"does not show it.*adb modem driver"):
         make(timeout=BRIEF).radio(False)
 
 
@@ -286,8 +288,28 @@ def test_the_watch_notices_a_pulled_cable_without_filling_the_journal(world, mod
 
 def test_only_commands_that_surely_change_nothing_count_as_reads():
     modem = AtModem(AtOptions(port="unused"), Recorder().context)
-    reads = ["AT", "ATI", "ati3", "AT+CGMR", "AT+CSQ", "AT+CFUN?", "AT+CFUN=?", "AT+CGSN=1", "AT+CIMI;+CEREG?"]
-    others = ["AT+CFUN=0", "AT+CUTCR", "ATZ", "ATD1?", "ATZ+CFUN?", "AT+CFUN=0;+CFUN?", "AT+COPS=?", "AT+X", "?"]
+    reads = [
+        "AT",
+        "ATI",
+        "ati3",
+        "AT+CGMR",
+        "AT+CSQ",
+        "AT+CFUN?",
+        "AT+CFUN=?",
+        "AT+CGSN=1",
+        "AT+CIMI;+CEREG?",
+    ]
+    others = [
+        "AT+CFUN=0",
+        "AT+CUTCR",
+        "ATZ",
+        "ATD1?",
+        "ATZ+CFUN?",
+        "AT+CFUN=0;+CFUN?",
+        "AT+COPS=?",
+        "AT+X",
+        "?",
+    ]
     assert [text for text in reads + others if modem.only_reads(text)] == reads
 
 
