@@ -239,11 +239,11 @@ class Network:
         self._listeners[tcp.getsockname()[:2]] = [server]
         return int(tcp.getsockname()[1])
 
-    def bind_both(self, port: int, *, listen: bool = True) -> tuple[socket.socket, socket.socket]:
+    def bind_both(self, port: int) -> tuple[socket.socket, socket.socket]:
         """Returns a TCP socket and a UDP socket on one port. 0 picks one that is free for both."""
         attempts = 1 if port else _PORT_ATTEMPTS
         while True:
-            tcp = self._bind(socket.SOCK_STREAM, port, listen=listen)
+            tcp = self._bind(socket.SOCK_STREAM, port)
             try:
                 return tcp, self._bind(socket.SOCK_DGRAM, tcp.getsockname()[1])
             except OSError:

@@ -152,7 +152,8 @@ class Registrar:
         temporary = aka and parse_uri(client.aor).user == state.device.usim.imsi
         if not (temporary or same_uri(client.aor, state.pixit.public_id_a)):
             self._warn(
-                f"The UE registers as {client.aor}, but px_MCX_SIP_PublicUserId_A is {state.pixit.public_id_a}"
+                f"The UE registers as {client.aor}, "
+                f"but px_MCX_SIP_PublicUserId_A is {state.pixit.public_id_a}"
             )
 
     def _headers(self, request: Request, flow: Flow, granted: list[Binding]) -> list[tuple[str, str]]:

@@ -12,6 +12,7 @@ from harness.virtual.client.app import ReferenceApp
 from harness.virtual.client.faults import fault_problems
 from harness.virtual.client.habits import HABITS
 from harness.virtual.modem import ModemEmulator
+from harness.virtual.namespaces import phone_network
 from harness.virtual.phone import Phone
 from harness.virtual.world import World
 
@@ -29,6 +30,7 @@ class VirtualBench:
         """Raises `SettingsError` for a fault or a habit that the reference client does not have."""
         station, device = settings.station, settings.device
         _check_names(settings, faults)
+        _check_network(settings)
         self.world = World(time_scale, wifi="cell" not in settings.drivers)
         #: By the role of the driver that talks to each.
         self.emulators: dict[str, Any] = {}
@@ -72,6 +74,15 @@ class VirtualBench:
     def close(self) -> None:
         self.running = False
         self._running.close()
+
+
+def _check_network(settings: Settings) -> None:
+    station = settings.station
+    if station.virtual and station.virtual.ipsec and not phone_network(station.ss.host):
+        raise SettingsError(
+            f"{settings.files['station'].where('virtual', 'ipsec')}: this station needs a process of its own, "
+            "so it serves run, resume, rerun, doctor and mmi only. A program calls enter_namespaces first"
+        )
 
 
 def _check_names(settings: Settings, faults: Sequence[str]) -> None:

@@ -21,15 +21,15 @@ class ProtectedPort:
         self._tun, self._network, self._on_clear = tun, network, on_clear
         self._loop = asyncio.get_running_loop()
         with ExitStack() as sockets:
-            clear_tcp, clear_udp = map(sockets.enter_context, network.bind_both(0, listen=False))
+            clear_tcp, clear_udp = map(sockets.enter_context, network.bind_both(0))
             self.address: Address = clear_tcp.getsockname()[:2]
+            # The kernel prefers the socket that is bound to a packet's device. It would not look further
+            # than a socket that had shared its port before it listened.
             share_port(clear_tcp)
             share_port(clear_udp)
-            # The kernel prefers a socket that is bound to the device by which a packet came.
             tcp = sockets.enter_context(tun.bind(socket.SOCK_STREAM, self.number))
             self._udp = sockets.enter_context(tun.bind(socket.SOCK_DGRAM, self.number))
-            for listener in (tcp, clear_tcp):
-                listener.listen()
+            tcp.listen()
             for sock in (clear_tcp, clear_udp):
                 sock.setblocking(False)
                 self._loop.add_reader(sock, self._drop, sock)
