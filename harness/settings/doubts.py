@@ -21,14 +21,14 @@ def doubts(settings: Settings) -> Iterator[str]:
     if original := _namesake(device.path, settings.device.name):
         yield (
             f"{device.where('name')}: the name '{settings.device.name}' is also that of {original}, so the "
-            f"results of both are filed as one device's. If this file is a copy, change or delete its name"
+            f"results of both are filed as one device's. If this is a copy, change or delete its name"
         )
     if usim.opc and usim.algorithm == "xor":
         yield f"{device.where('usim', 'algorithm')}: xor uses neither op nor opc"
     if (leg := settings.scenario.longest_leg_m) > _USUAL_LEG_M:
         yield (
-            f"{settings.files['scenarios'].where('scenarios', '4')}: a leg of the route is {leg:,.0f} m long, "
-            "where TS 36.508 has about 100 m. Check the coordinates"
+            f"{settings.files['scenarios'].where('scenarios', '4')}: a leg of the route is "
+            f"{leg:,.0f} m long, where TS 36.508 has about 100 m. Check the coordinates"
         )
 
 

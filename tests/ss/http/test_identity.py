@@ -188,3 +188,20 @@ def test_no_password_reaches_the_journal_however_it_is_sent(bench):
     assert not [s for s in (quote(PASSWORD), quote_plus(PASSWORD), "Zebra", "Yak", basic) if s in journal]
     assert bench.log.of("http", "data")[2].endswith(b"\r\n\r\nuser=anna&password=********")
     assert b"code_challenge_method=S256 HTTP/1.1" in bench.log.of("http", "data")[0]
+
+
+@pytest.mark.parametrize(
+    ("in_form", "header", "cause"),
+    [
+        ("", "", "no client_id, in the form or in HTTP Basic"),
+        ("", "Basic !", "Basic credentials are not"),
+        ("handset", "Basic b3RoZXI6", "name different clients"),
+    ],
+)
+def test_a_token_request_without_one_clear_client_id_is_explained(bench, in_form, header, cause):
+    form = bench.token_request() | {"client_id": in_form}
+    assert bench.http.post("/idms/token", data=form, headers={"Authorization": header}).status_code in (
+        400,
+        401,
+    )
+    assert cause in bench.log.refusals[0]

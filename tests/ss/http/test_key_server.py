@@ -3,7 +3,7 @@ from urllib.parse import quote
 
 import pytest
 
-from harness.security import mikey
+from harness.security import mikey, sakke
 from harness.security.kms_messages import KMS_PATH, KmsMessages
 from harness.security.protection import Protection
 from harness.security.xml import parse_xml
@@ -102,3 +102,33 @@ def test_a_bad_request_is_refused_by_name(bench):
     assert set(bench.log.stages) == {"sign-in", "token"}
     assert bench.http.get(f"{KMS_PATH}/init", headers=good).status_code == 405
     assert bench.http.post(f"{KMS_PATH}/certcache/1", headers=good).status_code == 200
+
+
+def test_a_wrapped_answer_to_an_unsigned_request_names_the_setting(bench):
+    bench.http.post(f"{KMS_PATH}/init", headers=bench.bearer())
+    assert "security.kms_wrapping" in bench.log.hints["key provisioning"]
+
+
+def test_a_key_opens_with_or_without_the_leading_zero_of_w(monkeypatch):
+    identity, z = b"receiver", 12345
+    candidates = (number.to_bytes(16) for number in range(5000))
+    secret = next(one for one in candidates if not sakke.is_portable(one, identity))
+    public, mask = sakke.public_key(z), sakke._mask
+    padded = sakke.encapsulate(secret, identity, public)
+    with monkeypatch.context() as as_streamwide:
+        as_streamwide.setattr(sakke, "_mask", lambda w: mask(w.lstrip(b"\0")))
+        stripped = sakke.encapsulate(secret, identity, public)
+    assert padded != stripped
+    for data in padded, stripped:
+        assert sakke.decapsulate(data, identity, public, sakke.receiver_key(z, identity)) == secret
+
+
+def test_a_group_key_that_some_library_could_not_open_is_not_sent(bench, monkeypatch):
+    def key_id():
+        return (
+            parse_xml(bench.services.xcap_diff([KEY_SELECTOR.format(GROUPS[0])])).find(".//{*}GKTP").get("id")
+        )
+
+    verdicts = [True, False, True]
+    monkeypatch.setattr(sakke, "is_portable", lambda *_: verdicts.pop(0))
+    assert key_id() != key_id()

@@ -96,3 +96,23 @@ def test_provisioning_needs_no_running_server_but_fixed_ports():
     assert (len(fixed.transport_key), len(fixed.transport_key_id)) == (32, 4)
     with pytest.raises(ValueError, match=r"ss\.https_port"):
         web_services(Log()).provisioning(5060, 5061)
+
+
+def test_a_post_fetches_the_group_document_without_its_members(bench):
+    def post(operation):
+        body = f'<document xmlns="urn:3gpp:ns:mcpttGMOP:1.0"><request><{operation}/></request></document>'
+        return bench.http.post(f"/xcap/{GROUP}{GROUPS[0]}", content=body, headers=bench.bearer())
+
+    assert [post(operation).status_code for operation in ("group-regroup-check", "<")] == [400, 400]
+    assert "group document" not in bench.log.stages
+    (service,) = parse_xml(post("get-excluding-memberlist").content)
+    assert (service.get("uri"), service.find("{*}list")) == (GROUPS[0], None)
+    assert service.find("{*}ruleset") is not None
+    assert "group document" in bench.log.stages
+    assert b"get-excluding-memberlist" in bench.log.of("http", "data")[-2]
+
+
+def test_a_notify_spells_the_root_as_the_labs_initial_configuration_does():
+    own = b"<c><GMS-XCAP-root-URI>https://gms.example/root/</GMS-XCAP-root-URI></c>"
+    diff = web_services(Log(), documents={"initial_configuration": own}).xcap_diff([GROUP])
+    assert parse_xml(diff).get("xcap-root") == "https://gms.example/root/"
