@@ -19,6 +19,7 @@ from harness.reports.results import Result
 from harness.runs.run import Run, RunOptions
 from harness.settings.bundle import Settings
 from harness.settings.errors import SettingsError
+from harness.virtual.namespaces import enter_namespaces
 
 
 class _Stdout(io.TextIOBase):
@@ -65,6 +66,7 @@ class TerminalRun:
     def __init__(
         self, settings: Settings, options: RunOptions, step: bool, breaks: Sequence[str], pause_on_fail: bool
     ) -> None:
+        enter_namespaces(settings)  # This must come before the first thread.
         stepping = Stepping(step, frozenset(map(_breakpoint, breaks)), pause_on_fail)
         self._console = Console(file=cast(IO[str], _Stdout()), highlight=False)
         # Input piped to a run that expects none, as in a shell's `while read` loop, is not meant for it.

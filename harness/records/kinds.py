@@ -215,6 +215,8 @@ class SipRecord(Payload):
     local: Address
     remote: Address
     note: str
+    #: Whether it travelled under IPsec. The record holds the clear text.
+    ipsec: NotRequired[bool]
 
 
 class HttpRecord(Payload):

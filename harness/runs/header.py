@@ -51,8 +51,9 @@ def standing_deviations(settings: Settings, cases: Iterable[Case], time_scale: f
         yield "The preamble is SIP registration and service authorisation only, with any token"
     elif device.preloaded:
         yield f"The preamble does not wait for: {', '.join(device.preloaded)}"
-    how = {"none": "no authentication", "digest": "a digest in place of AKA", "aka": "AKA"}
-    yield f"SIP registration uses {how[device.sip.auth]}, without IPsec"
+    # With AKA, the SS records this deviation itself if a UE registers without IPsec.
+    if how := {"none": "no authentication", "digest": "a digest in place of AKA"}.get(device.sip.auth):
+        yield f"SIP registration uses {how}, without IPsec"
     for name in ("confidentiality", "integrity"):
         if not getattr(device.protection, name):
             yield f"{name.capitalize()} protection of the signalling is off"
