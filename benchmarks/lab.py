@@ -7,16 +7,18 @@ from pathlib import Path
 from statistics import median
 
 import psycopg
+import sqlalchemy as sa
 
 from benchmarks.figures import Figure, beside, require, under
 from benchmarks.running import timed
+from harness.lab.tables import JobRow
 from harness.lab.views import Job
 from tests.support.lab import Site, until
 from tests.support.lab_postgres import Cluster
 from tests.support.runs import COMMAND
 
 _CASE = "6.1.4.1"
-_COPIED = "priority, plan, device, profile, needs, pin, attended, submitted"
+_COPIED = [column for column in JobRow.__table__.c if not column.primary_key]
 
 
 def measure(folder: Path, stations: int = 8, depths: Sequence[int] = (100, 1000)) -> Iterator[Figure]:
@@ -63,12 +65,9 @@ def _submit(site: Site, device: str, station: str) -> str:
 
 def _fill(site: Site, depth: int) -> None:
     """By copying queued jobs, since checking the files of each would take minutes."""
+    queue = sa.select(*_COPIED).where(JobRow.state == "queued").order_by(JobRow.id)
     while missing := depth - len(site.lab.status(0).jobs):
-        site.db.run(
-            f"""INSERT INTO lab_jobs ({_COPIED})
-            SELECT {_COPIED} FROM lab_jobs WHERE state = 'queued' ORDER BY id LIMIT :missing""",
-            missing=missing,
-        )
+        site.execute(sa.insert(JobRow).from_select(_COPIED, queue.limit(missing)))
 
 
 def _turn_round(site: Site, names: Sequence[str], jobs: int) -> float:
@@ -94,7 +93,7 @@ def _passed(site: Site, id: str) -> Job:
 
 def _run_began(site: Site, job: Job) -> float:
     """The time of its journal's first record, which follows the claim, DBOS and the checks of the bench."""
-    return site.lab.journal(job.id)[0]["time"]
+    return site.lab.journal(job.id, limit=1)[0]["time"]
 
 
 def _status(site: Site, depth: int) -> float:

@@ -11,7 +11,7 @@ from statistics import median, quantiles
 from benchmarks.figures import Figure, Invalid, beside, require
 from benchmarks.running import ROOT, background, python_module
 from harness.engine.journal import read_journal
-from tests.support.lab_postgres import free_port
+from tests.support.bench import free_port
 from tests.support.raw_ue import GROUP_A, GROUP_D, RawUe, Sip, info, pidf
 
 HOST = "127.0.0.1"

@@ -1,5 +1,6 @@
-"""`lab`: the scheduler's commands."""
+"""The `lab` commands, which queue jobs and serve them."""
 
+import re
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -8,9 +9,9 @@ import typer
 
 from harness.cli.options import (
     Cases,
-    DeviceName,
     Faults,
     Json,
+    Meta,
     PixitName,
     PlanName,
     RealTime,
@@ -32,6 +33,7 @@ Db = Annotated[
     ),
 ]
 JobId = Annotated[str, typer.Argument(metavar="JOB", help="The id that `lab submit` printed.")]
+KnownStation = Annotated[str, typer.Argument(metavar="STATION", help="Its name in `lab status`.")]
 Attended = Annotated[
     bool, typer.Option("--attended", help="A person is there to do what a device's profile lacks.")
 ]
@@ -39,7 +41,12 @@ Attended = Annotated[
 
 @app.command()
 def submit(
-    device: DeviceName,
+    devices: Annotated[
+        list[str],
+        typer.Option(
+            "--device", metavar="D", help="A name in config/devices/, or a path. Repeatable: a job for each."
+        ),
+    ],
     plan: PlanName = "all",
     station: Annotated[
         str | None, typer.Option(metavar="S", help="Only this station. Default: any that can serve the job.")
@@ -52,22 +59,25 @@ def submit(
     real_time: RealTime = False,
     step: Step = False,
     attended: Attended = False,
+    meta: Meta = None,
     wait: Annotated[
         bool, typer.Option("--wait", help="Follow the job, and exit as `run` would. Ctrl-C cancels it.")
     ] = False,
     out: Annotated[
-        Path | None, typer.Option(metavar="DIR", help="Wait, then fetch the run's folder.")
+        Path | None,
+        typer.Option(metavar="DIR", help="Wait, then fetch the run's folder. Several go to DIR/JOB-DEVICE."),
     ] = None,
     db: Db = None,
 ) -> None:
-    """Queue a job, and print its id."""
+    """Queue a job for each device, and print their ids."""
     from harness.lab.client import Lab, check_unused
+    from harness.settings.meta import parse_meta
 
     if out:
         check_unused(out)
     with Lab(db) as lab:
-        job = lab.submit(
-            device,
+        jobs = lab.submit_all(
+            devices,
             plan,
             station=station,
             priority=priority,
@@ -78,16 +88,19 @@ def submit(
             real_time=real_time,
             step=step,
             attended=attended,
+            meta=parse_meta(meta or ()),
             paths=True,
         )
         if not (wait or out):
-            print(job)
+            print(*jobs, sep="\n")
             return
         from harness.cli.lab_status import follow
 
-        exit_status = follow(lab, job)
-        if out and lab.evidence(job):
-            lab.fetch(job, out)
+        exit_status = follow(lab, jobs)
+        for job in jobs:
+            if out and lab.evidence(job):
+                device = re.sub(r"[^\w.-]", "_", lab.job(job).device)
+                lab.fetch(job, out / f"{job}-{device}" if len(jobs) > 1 else out)
         raise typer.Exit(exit_status)
 
 
@@ -167,7 +180,9 @@ def cancel(job: JobId, db: Db = None) -> None:
 def answer(
     job: JobId,
     key: Annotated[str, typer.Argument(metavar="[KEY]", help="A choice's key. Leave it out for Enter.")] = "",
-    argument: Annotated[str, typer.Argument(metavar="[TEXT]", help="What the choice asks for.")] = "",
+    argument: Annotated[
+        str, typer.Argument(metavar="[TEXT]", help="What the choice asks for, or a note.")
+    ] = "",
     prompt: Annotated[str | None, typer.Option(metavar="ID", help="Answer only this prompt.")] = None,
     db: Db = None,
 ) -> None:
@@ -194,7 +209,7 @@ def fetch(
 
 
 @app.command()
-def free(station: Annotated[str, typer.Argument(metavar="STATION")], db: Db = None) -> None:
+def free(station: KnownStation, db: Db = None) -> None:
     """Free a lost station's device, and requeue its job."""
     from harness.lab.client import Lab
 
@@ -204,3 +219,36 @@ def free(station: Annotated[str, typer.Argument(metavar="STATION")], db: Db = No
         print(f"{job.device} is free, and job {job.id} is {job.state}. RF may still be on at {station}.")
     else:
         print(f"{station} holds no job.")
+
+
+@app.command()
+def retire(station: KnownStation, db: Db = None) -> None:
+    """Remove a station that is stopped or lost. Its finished jobs stay."""
+    from harness.lab.client import Lab
+
+    with Lab(db) as lab:
+        unsafe = lab.retire(station)
+    print(f"Station {station} is retired.{' Its RF may still be on: switch it off by hand.' * unsafe}")
+
+
+@app.command()
+def prune(
+    older_than: Annotated[
+        float, typer.Option(metavar="DAYS", min=0, help="Jobs that finished more than this many days ago.")
+    ],
+    devices: Annotated[
+        list[str] | None, typer.Option("--device", metavar="D", help="Only this device's jobs. Repeatable.")
+    ] = None,
+    dry_run: Annotated[bool, typer.Option("--dry-run", help="List the jobs, and delete nothing.")] = False,
+    db: Db = None,
+) -> None:
+    """Delete old finished jobs, with their evidence. This cannot be undone."""
+    from harness.lab.client import Lab
+
+    with Lab(db) as lab:
+        jobs = lab.prune(older_than, devices=devices or (), dry_run=dry_run)
+    if jobs:
+        count = f"{len(jobs)} job{'s' * (len(jobs) > 1)}"
+        print(f"{'Would delete' if dry_run else 'Deleted'} {count}: {', '.join(jobs)}")
+    else:
+        print(f"No job finished more than {older_than:g} days ago.")

@@ -1,28 +1,35 @@
-"""The lab as its front ends see it. It works from any PC, and imports neither DBOS nor the engine to look."""
+"""The lab for its front ends and for programs. It works from any PC, and needs no worker to be running."""
 
 import json
-import zlib
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import islice
 from pathlib import Path
 from typing import Any, Self
 
+import sqlalchemy as sa
+
 from harness.engine.journal import FILE_NAME, Record
-from harness.lab import job_store
-from harness.lab.database import Database, Row
+from harness.lab import evidence, housekeeping, job_store, prompts
+from harness.lab.database import Database
 from harness.lab.errors import NotFound, Refused
 from harness.lab.scheduler import Scheduler, decode_needs, read_stations
+from harness.lab.tables import JobRow, NoteRow
 from harness.lab.views import Job, Note, PendingPrompt, Status
 from harness.settings.errors import suggest
 
 _LARGEST = (1 << 62) - 1
+_JOBS_A_READ = 100
+_LATEST = sa.select(JobRow).where(JobRow.finished.is_not(None)).order_by(JobRow.finished.desc())
 
 
 class Lab:
-    """Thread-safe. Every call may raise `Unreachable`, and `NotFound` if it names a job or a station."""
+    """Submits, follows and fetches jobs, from any thread.
+
+    Every call may raise `Unreachable`, and `NotFound` if it names a job or a station.
+    """
 
     def __init__(self, url: str | None = None) -> None:
-        """Without a URL: MCXBENCH_DB, or else this PC's own SQLite file."""
+        """Opens the lab at this URL, or at MCXBENCH_DB, or else in this PC's own SQLite file."""
         self._db = Database(url)
         #: The URL without its password.
         self.name = self._db.name
@@ -53,190 +60,182 @@ class Lab:
         paths: bool = False,
         meta: Mapping[str, str] | None = None,
     ) -> str:
-        """Returns the job's id. Raises `SettingsError` for bad settings, or if no station could serve it.
+        """Queues a job, and returns its id. Raises `SettingsError` if it could never run.
 
         A device file can name a program to start, so files are taken by name only, unless `paths` is set.
         """
-        from harness.lab.submit import submit
-        from harness.runs.run import RunOptions
+        options = {"station": station, "priority": priority, "pixit": pixit, "cases": cases, "repeat": repeat}
+        options |= {"faults": faults, "real_time": real_time, "step": step, "attended": attended}
+        return self.submit_all([device], plan, paths=paths, meta=meta, **options)[0]
 
-        return submit(
-            self._db,
-            {"plan": plan, "device": device, "pixit": pixit},
-            station,
-            list(cases),
-            RunOptions(repeat, list(faults), real_time),
-            priority=priority,
-            step=step,
-            attended=attended,
-            paths=paths,
-        )
+    def submit_all(self, devices: Sequence[str], plan: str = "all", **options: Any) -> list[str]:
+        """Queues a job for each device, or none if any is refused. It takes the options of `submit`."""
+        from harness.lab.submit import JobRequest, submit
+
+        return submit(self._db, devices, JobRequest(plan, **options))
 
     def cancel(self, job: str) -> Job:
-        """A running job is `cancelling` until its bench is safe. Raises `Refused` if the job is done."""
+        """Cancels a job, which is `cancelling` until its bench is safe. Raises `Refused` if it is done."""
         id = self._row(job).id
-        with self._db.transaction() as tx:
-            tx.run("UPDATE lab_jobs SET cancel = 1 WHERE id = :id AND finished IS NULL", id=id)
-            job_store.cancel_if_queued(tx, id)
+        with self._db.transaction() as session:
+            unfinished = sa.update(JobRow).where(JobRow.id == id, JobRow.finished.is_(None))
+            session.execute(unfinished.values(cancel=True))
+            job_store.cancel_if_queued(session, id)
         if (now := self.job(job)).state == "done":
             raise Refused(f"job {id} is already done, with the verdict {now.verdict}")
         return now
 
     def free(self, station: str) -> Job | None:
         """Frees the device of a lost station, and requeues its job. Returns that job, if it had one."""
-        stations = {one.name: one for one in read_stations(self._db)}
-        if station not in stations:
-            raise NotFound(f"the lab has no station '{station}'. {suggest(station, stations)}")
-        if stations[station].state not in ("lost", "stopped"):
-            raise Refused(f"station '{station}' is not lost: its worker reports. Stop it, or cancel its job")
-        with self._db.transaction() as tx:
-            job = job_store.take_job_from(tx, station)
+        self._require_silent(station, "Stop it, or cancel its job")
+        with self._db.transaction() as session:
+            job = job_store.take_job_from(session, station)
         return self.job(str(job)) if job else None
 
+    def retire(self, station: str) -> bool:
+        """Removes a stopped or lost station, and keeps its finished jobs. Returns whether RF may be on."""
+        self._require_silent(station, "Stop it first")
+        return housekeeping.delete_station(self._db, station)
+
+    def prune(self, days: float, *, devices: Sequence[str] = (), dry_run: bool = False) -> list[str]:
+        """Deletes the jobs that finished more than `days` ago, with their evidence. Returns their ids."""
+        known = self.devices()
+        if unknown := [device for device in devices if device not in known]:
+            raise NotFound(f"no finished job is of a device '{unknown[0]}'. {suggest(unknown[0], known)}")
+        jobs = housekeeping.old_jobs(self._db, days, devices)
+        for job in () if dry_run else jobs:
+            housekeeping.delete_job(self._db, job)
+        return list(map(str, jobs))
+
     def status(self, finished: int = 100) -> Status:
-        """With every job that runs or waits, and that many of the latest finished ones."""
-        rows = self._db.all(
-            """SELECT * FROM lab_jobs WHERE state IN ('queued', 'running') UNION ALL SELECT * FROM
-            (SELECT * FROM lab_jobs WHERE finished IS NOT NULL ORDER BY finished DESC LIMIT :n) AS latest""",
-            n=_bounded(finished),
-        )
-        board = Scheduler(self._db)
-        queue = sorted(
-            (row for row in rows if row.state == "queued"), key=lambda row: (-row.priority, row.id)
-        )
-        ended = sorted((row for row in rows if row.finished), key=lambda row: -row.finished)
-        jobs = [_job(row) for row in rows if row.state == "running"]
-        jobs += [_job(row, position, board.why_waiting(row)) for position, row in enumerate(queue, 1)]
-        return Status(board.stations, jobs + [_job(row) for row in ended])
+        """Returns the stations, every job that runs or waits, and that many of the latest finished ones."""
+        unfinished = sa.select(JobRow).where(JobRow.state.in_(("queued", "running")))
+        with self._db.transaction() as session:
+            rows = session.scalars(unfinished.order_by(JobRow.priority.desc(), JobRow.id)).all()
+            ended = session.scalars(_LATEST.limit(_bounded(finished))).all()
+            asked = prompts.unanswered(self._db, session, rows)
+        scheduler = Scheduler(self._db)
+        queue = (row for row in rows if row.state == "queued")
+        jobs = [_job(row, prompt=asked.get(row.id)) for row in rows if row.state == "running"]
+        jobs += [_job(row, position, scheduler.why_waiting(row)) for position, row in enumerate(queue, 1)]
+        listed = {row.id for row in rows}  # One may have ended between the two reads.
+        return Status(scheduler.stations, jobs + [_job(row) for row in ended if row.id not in listed])
 
     def job(self, job: str) -> Job:
         row = self._row(job)
-        if row.state != "queued":
-            return _job(row)
-        (ahead,) = self._db.all(
-            """SELECT COUNT(*) AS n FROM lab_jobs WHERE state = 'queued'
-            AND (priority > :priority OR priority = :priority AND id < :id)""",
-            priority=row.priority,
-            id=row.id,
-        )
-        return _job(row, ahead.n + 1, Scheduler(self._db).why_waiting(row))
+        with self._db.transaction() as session:
+            if row.state != "queued":
+                return _job(row, prompt=prompts.unanswered(self._db, session, [row]).get(row.id))
+            before = (JobRow.priority > row.priority) | (JobRow.priority == row.priority) & (
+                JobRow.id < row.id
+            )
+            ahead = session.scalars(sa.select(sa.func.count()).where(JobRow.state == "queued", before)).one()
+        return _job(row, ahead + 1, Scheduler(self._db).why_waiting(row))
 
     def devices(self) -> list[str]:
-        """Those that have a history."""
-        rows = self._db.all("SELECT DISTINCT device FROM lab_jobs WHERE finished IS NOT NULL ORDER BY device")
-        return [row.device for row in rows]
+        """Lists the devices that have a finished job."""
+        names = sa.select(JobRow.device).where(JobRow.finished.is_not(None)).distinct()
+        with self._db.transaction() as session:
+            return list(session.scalars(names.order_by(JobRow.device)))
 
     def history(self, device: str, limit: int = 100) -> list[Job]:
-        """The device's done and cancelled jobs, from the latest back."""
-        rows = self._db.all(
-            """SELECT * FROM lab_jobs WHERE device = :device AND finished IS NOT NULL
-            ORDER BY finished DESC LIMIT :n""",
-            device=device,
-            n=_bounded(limit),
-        )
-        return [_job(row) for row in rows]
+        """Lists the device's done and cancelled jobs, from the latest back."""
+        return self._jobs(_LATEST.where(JobRow.device == device).limit(_bounded(limit)))
+
+    def results(self, device: str) -> Iterator[tuple[Job, dict[str, Any]]]:
+        """Yields each finished job of the device that has a result.json, with its content, oldest first."""
+        page = sa.select(JobRow).where(JobRow.device == device, JobRow.finished.is_not(None))
+        last = 0
+        while jobs := self._jobs(page.where(JobRow.id > last).order_by(JobRow.id).limit(_JOBS_A_READ)):
+            for job in jobs:
+                last = int(job.id)
+                if content := b"".join(evidence.file_pieces(self._db, last, "result.json")):
+                    yield job, json.loads(content)
 
     def previous(self, job: str) -> Job | None:
-        """The same device's last job that was done before this one, and has a run to compare with."""
+        """Returns the same device's last job that was done before this one, and has a run to compare with."""
         this = self._row(job)
-        row = self._db.one(
-            """SELECT * FROM lab_jobs WHERE device = :device AND state = 'done' AND records > 0
-            AND finished < :end AND id <> :id ORDER BY finished DESC LIMIT 1""",
-            device=this.device,
-            id=this.id,
-            end=this.finished or float(_LARGEST),
-        )
-        return _job(row) if row else None
+        done = _LATEST.where(JobRow.device == this.device, JobRow.state == "done", JobRow.records > 0)
+        earlier = done.where(JobRow.id != this.id, JobRow.finished < (this.finished or float(_LARGEST)))
+        return next(iter(self._jobs(earlier.limit(1))), None)
+
+    def records(self, job: str, start: int = 1) -> Iterator[Record]:
+        """Yields the journal from record `start` on. A running job's is a fraction of a second behind."""
+        return map(json.loads, evidence.journal_lines(self._db, self._row(job).id, _bounded(start - 1)))
 
     def journal(self, job: str, start: int = 1, limit: int | None = None) -> list[Record]:
         """Returns a page of `records`."""
-        return list(islice(self.records(job, start), limit))
-
-    def stream(self, job: str, name: str) -> Iterator[bytes]:
-        """Yields one of the files that `evidence` lists, in pieces."""
-        return iter([self.read(job, name)])
-
-    def results(self, device: str) -> Iterator[tuple[Job, dict[str, Any]]]:
-        """Yields each finished job of the device with its result.json, oldest first."""
-        for job in reversed(self.history(device, _LARGEST)):
-            if "result.json" in self.evidence(job.id):
-                yield job, json.loads(self.read(job.id, "result.json"))
-
-    def records(self, job: str, start: int = 1) -> Iterator[Record]:
-        """The records from number `start` on. A running job's are a fraction of a second behind."""
-        lines = job_store.stored_journal(self._db, self._row(job).id, _bounded(start - 1)).splitlines()
-        return (record for record in map(json.loads, lines) if record["n"] >= start)
+        return list(islice(self.records(job, start), None if limit is None else _bounded(limit)))
 
     def notes(self, job: str, after: int = 0) -> list[Note]:
-        """What the run has told its operator and the lab has done with the job, past note `after`."""
-        rows = self._db.all(
-            "SELECT id, time, text FROM lab_notes WHERE job = :job AND id > :after ORDER BY id",
-            job=self._row(job).id,
-            after=_bounded(after),
-        )
-        return [Note(*row) for row in rows]
+        """Lists what the run has told its operator and the lab has done with the job, past note `after`."""
+        notes = sa.select(NoteRow).where(NoteRow.job == self._row(job).id, NoteRow.id > _bounded(after))
+        with self._db.transaction() as session:
+            return [Note(row.id, row.time, row.text) for row in session.scalars(notes.order_by(NoteRow.id))]
 
     def answer(self, job: str, prompt: str, key: str, argument: str = "") -> None:
-        """`prompt` is the id of `Job.prompt`. Raises `Refused` if it is over, or has no such choice."""
-        row = self._row(job)
-        over = Refused(f"job {row.id} no longer asks that")
-        if not (pending := _prompt(row)) or pending.id != prompt:
-            raise over
-        choices = {choice["key"]: choice for choice in pending.choices}
-        if key not in choices:
-            listed = ", ".join(f"{one or 'Enter'} ({choice['label']})" for one, choice in choices.items())
-            raise Refused(f"'{key or 'Enter'}' is none of the choices: {listed}")
-        if choices[key]["argument"] and not argument.strip():
-            raise Refused(f"'{key}' needs the {choices[key]['argument']} after it")
-        if not self._db.run(
-            "UPDATE lab_jobs SET answer = :answer WHERE id = :id AND prompt_id = :prompt AND answer IS NULL",
-            answer=json.dumps([key, argument.strip()]),
-            id=row.id,
-            prompt=prompt,
-        ):
-            raise over
+        """Answers `Job.prompt`, by its id. Raises `Refused` if it is over, or has no such choice."""
+        prompts.answer(self._db, self._row(job), prompt, key, argument.strip())
 
     def evidence(self, job: str) -> dict[str, int]:
-        """The size of each file of the job's run, by name. Until it has finished, that is its journal."""
+        """Returns the size of each file of the job's run. Until it has finished, that is its journal."""
         row = self._row(job)
-        files = self._db.all("SELECT name, size FROM lab_evidence WHERE job = :job ORDER BY name", job=row.id)
-        return ({FILE_NAME: row.mirrored} if row.mirrored else {}) | {one.name: one.size for one in files}
+        return ({FILE_NAME: row.mirrored} if row.mirrored else {}) | evidence.file_sizes(self._db, row.id)
+
+    def stream(self, job: str, name: str) -> Iterator[bytes]:
+        """Yields one of the files that `evidence` lists, in pieces of at most 1 MiB."""
+        if name not in self.evidence(job):
+            raise NotFound(f"job {job} has no file '{name}'")
+        if name == FILE_NAME:
+            return evidence.journal_pieces(self._db, int(job))
+        return evidence.file_pieces(self._db, int(job), name)
 
     def read(self, job: str, name: str) -> bytes:
-        """One of the files that `evidence` lists."""
-        row = self._row(job)
-        if name == FILE_NAME and row.mirrored:
-            return job_store.stored_journal(self._db, row.id)
-        file = self._db.one(
-            "SELECT data FROM lab_evidence WHERE job = :job AND name = :name", job=row.id, name=name
-        )
-        if not file:
-            raise NotFound(f"job {row.id} has no file '{name}'")
-        return zlib.decompress(file.data)
+        """Returns one of the files that `evidence` lists, whole."""
+        return b"".join(self.stream(job, name))
 
     def fetch(self, job: str, folder: Path) -> None:
         """Writes the run's folder. A job that has no reports yet gets them made from its journal."""
         if not (names := list(self.evidence(job))):
             raise Refused(f"job {job} has no evidence, since no run of it has begun")
         check_unused(folder, names)
-        files = {folder / Path(name).name: self.read(job, name) for name in names}
         folder.mkdir(parents=True, exist_ok=True)
-        for path, content in files.items():
-            path.write_bytes(content)
+        paths = [folder / Path(name).name for name in names]
+        try:
+            for name, path in zip(names, paths, strict=True):
+                with path.open("wb") as file:
+                    file.writelines(self.stream(job, name))
+        except BaseException:  # A part of a run must not be taken for the whole, nor block the next try.
+            for path in paths:
+                path.unlink(missing_ok=True)
+            raise
         if names == [FILE_NAME]:
             from harness.reports.folder import write_reports
 
             write_reports(folder)
 
-    def _row(self, job: str) -> Row:
+    def _row(self, job: str) -> JobRow:
         id = int(job) if job.isascii() and job.isdigit() and len(job) < 19 else 0
-        if row := self._db.one("SELECT * FROM lab_jobs WHERE id = :id", id=id):
-            return row
+        with self._db.transaction() as session:
+            if row := session.get(JobRow, id):
+                return row
         raise NotFound(f"the lab {self.name} has no job '{job}'")
+
+    def _jobs(self, finished: sa.Select[JobRow]) -> list[Job]:
+        with self._db.transaction() as session:
+            return [_job(row) for row in session.scalars(finished)]
+
+    def _require_silent(self, station: str, remedy: str) -> None:
+        with self._db.transaction() as session:
+            states = {one.name: one.state for one in read_stations(session)}
+        if station not in states:
+            raise NotFound(f"the lab has no station '{station}'. {suggest(station, states)}")
+        if states[station] not in ("lost", "stopped"):
+            raise Refused(f"station '{station}' is not lost: its worker reports. {remedy}")
 
 
 def check_unused(folder: Path, names: Sequence[str] = ()) -> None:
-    """Fetching overwrites nothing."""
+    """Raises `Refused` if fetching into the folder would overwrite something."""
     from harness.reports.folder import obstacle
 
     if why := obstacle(folder, names):
@@ -247,14 +246,9 @@ def _bounded(number: int) -> int:
     return max(0, min(number, _LARGEST))
 
 
-def _prompt(row: Row) -> PendingPrompt | None:
-    if not row.prompt_id or row.answer:
-        return None
-    prompt: dict[str, Any] = json.loads(row.prompt)
-    return PendingPrompt(row.prompt_id, **prompt)
-
-
-def _job(row: Row, position: int | None = None, waiting: str = "") -> Job:
+def _job(
+    row: JobRow, position: int | None = None, waiting: str = "", prompt: PendingPrompt | None = None
+) -> Job:
     return Job(
         id=str(row.id),
         state=row.state,
@@ -264,16 +258,20 @@ def _job(row: Row, position: int | None = None, waiting: str = "") -> Job:
         plan=row.plan,
         cases=list(decode_needs(row.needs).cases),
         priority=row.priority,
-        attended=bool(row.attended),
+        attended=row.attended,
         position=position,
         reason=waiting or row.reason,
         step=row.step,
-        prompt=_prompt(row),
-        cancelling=bool(row.cancel) and row.state == "running",
-        verdicts=json.loads(row.verdicts),
+        prompt=prompt,
+        cancelling=row.cancel and row.state == "running",
+        verdicts=row.verdicts,
         exit_status=row.exit_status,
         records=row.records,
         submitted=row.submitted,
         started=row.started,
         finished=row.finished,
+        meta=row.meta,
+        coverage=row.coverage,
+        whole=row.whole,
+        partial=row.partial,
     )

@@ -1,85 +1,42 @@
-"""The lab's database: an SQLite file or PostgreSQL, behind the same SQL."""
+"""Opens the lab's database, an SQLite file or PostgreSQL, and brings its format up to date."""
 
 import os
-import secrets
 import sqlite3
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 import sqlalchemy as sa
 from sqlalchemy import exc
+from sqlalchemy.orm import Session
 
 from harness.lab.errors import Refused, Unreachable
-from harness.lab.schema import MIGRATIONS
+from harness.lab.tables import VERSION, LabRow
 from harness.settings.home import home
 
-Row = Any
+if TYPE_CHECKING:
+    from dbos import DBOSClient
 
 _PATIENCE_S = 20
-# CLOCK is the database's own, since the clocks of bench PCs differ.
-_WORDS = {
-    "sqlite": {
-        "CLOCK": "((julianday('now') - 2440587.5) * 86400)",
-        "SERIAL": "INTEGER PRIMARY KEY AUTOINCREMENT",
-        "BYTES": "BLOB",
-    },
-    "postgresql": {
-        "CLOCK": "date_part('epoch', clock_timestamp())",
-        "SERIAL": "BIGSERIAL PRIMARY KEY",
-        "BYTES": "BYTEA",
-    },
-}
-#: A dead server must not hang a worker, nor a frozen worker keep its row locks.
-POSTGRESQL_LIMITS = {
-    "connect_timeout": 5,
-    "keepalives_idle": 10,
-    "keepalives_interval": 5,
-    "keepalives_count": 3,
-    "tcp_user_timeout": 30_000,
-}
+_MIGRATION_LOCK = 36579
 _FORMS = "Give sqlite:///FILE or postgresql://USER:PASSWORD@HOST/NAME"
 
 
-class Transaction:
-    def __init__(self, connection: sa.Connection) -> None:
-        self._connection = connection
-
-    def run(self, sql: str, **values: object) -> int:
-        """Returns how many rows changed."""
-        return self._execute(sql, values).rowcount
-
-    def all(self, sql: str, **values: object) -> Sequence[Row]:
-        return self._execute(sql, values).all()
-
-    def one(self, sql: str, **values: object) -> Row | None:
-        return next(iter(self.all(sql, **values)), None)
-
-    def _execute(self, sql: str, values: dict[str, object]) -> sa.CursorResult[Any]:
-        for word, spelling in _WORDS[self._connection.dialect.name].items():
-            sql = sql.replace(word, spelling)
-        return self._connection.execute(sa.text(sql), {key: _storable(one) for key, one in values.items()})
-
-
 class Database:
-    """Thread-safe. Opening it brings its schema up to date. Raises `Refused` and `Unreachable`."""
+    """The connections to one lab. It is thread-safe, and raises `Refused` and `Unreachable`."""
 
     def __init__(self, url: str | None = None) -> None:
         self.url = _parse(url or os.environ.get("MCXBENCH_DB") or str(home() / "lab.sqlite"))
         self.embedded = self.url.get_backend_name() == "sqlite"
         #: The URL without its password, for messages.
         self.name = self.url.set(drivername=self.url.get_backend_name(), query={}).render_as_string()
-        if self.embedded:
-            _make_private(Path(str(self.url.database)))
-            arguments: dict[str, object] = {"timeout": _PATIENCE_S, "isolation_level": "IMMEDIATE"}
-        else:
-            arguments = {"options": "-c idle_in_transaction_session_timeout=20s", **POSTGRESQL_LIMITS}
-            arguments = {key: value for key, value in arguments.items() if key not in self.url.query}
-        self._engine = sa.create_engine(
-            self.url, connect_args=arguments, pool_size=3, pool_pre_ping=True, hide_parameters=True
-        )
+        self.engine = _sqlite_engine(self.url) if self.embedded else _postgresql_engine(self.url)
+        #: Where DBOS keeps its tables.
+        self.workflow_schema = None if self.embedded else "dbos"
+        self._has_workflows = False
         try:
             #: Tells this lab from any other.
             self.id = self._migrate()
@@ -88,80 +45,107 @@ class Database:
             raise
 
     def close(self) -> None:
-        self._engine.dispose()
+        self.engine.dispose()
 
     @contextmanager
-    def transaction(self) -> Iterator[Transaction]:
-        """Reads see the latest commit, so each write states what it relies on in its WHERE."""
-        with self._connected() as connection:
-            yield Transaction(connection)
-
-    def run(self, sql: str, **values: object) -> int:
-        with self.transaction() as tx:
-            return tx.run(sql, **values)
-
-    def all(self, sql: str, **values: object) -> Sequence[Row]:
-        with self.transaction() as tx:
-            return tx.all(sql, **values)
-
-    def one(self, sql: str, **values: object) -> Row | None:
-        return next(iter(self.all(sql, **values)), None)
-
-    def check_version(self) -> None:
-        """A later mcxbench on another PC may have migrated the database since it was opened."""
-        with self._connected() as connection:
-            self._lab(connection)
-
-    def explain(self, error: BaseException) -> str:
-        """The driver's own words, without statement or password."""
-        text = str(getattr(error, "orig", None) or error).strip().partition("\n")[0]
-        for password in (self.url.password, *self.url.normalized_query.get("password", ())):
-            text = text.replace(password, "***") if password else text
-        return text
+    def transaction(self) -> Iterator[Session]:
+        """Commits at its end. Reads see the latest commit, so each write states what it relies on."""
+        with self.reaching(), Session(self.engine, expire_on_commit=False) as session, session.begin():
+            yield session
 
     @contextmanager
-    def _connected(self) -> Iterator[sa.Connection]:
+    def reaching(self) -> Iterator[None]:
+        """Turns the driver's errors into `Unreachable`."""
         try:
-            with self._engine.begin() as connection:
-                yield connection
+            yield
         except exc.IntegrityError:
             raise
         except (exc.DBAPIError, exc.TimeoutError) as error:
             raise Unreachable(f"the database {self.name} cannot be used: {self.explain(error)}") from None
 
+    @cached_property
+    def workflows(self) -> "DBOSClient":
+        """DBOS's client, for use inside `reaching`. Unlike DBOS itself, it does not wait out an outage."""
+        from dbos import DBOSClient, DBOSPortableJSONSerializer
+
+        return DBOSClient(
+            system_database_engine=self.engine,
+            serializer=DBOSPortableJSONSerializer(),
+            lazy=True,
+            retry_connection_errors=False,
+        )
+
+    def has_workflows(self, session: Session) -> bool:
+        """Returns whether DBOS has made its tables, which it does when the lab's first worker starts."""
+        if not self._has_workflows:
+            tables = sa.inspect(session.connection())
+            self._has_workflows = tables.has_table("workflow_events", self.workflow_schema)
+        return self._has_workflows
+
+    def check_version(self) -> None:
+        """Raises `Refused` if a later mcxbench on another PC has migrated the database."""
+        with self.transaction() as session:
+            self._identify(session.connection())
+
+    def explain(self, error: BaseException) -> str:
+        """Returns the driver's own words, without statement or password."""
+        text = str(getattr(error, "orig", None) or error).strip().partition("\n")[0]
+        for password in (self.url.password, *self.url.normalized_query.get("password", ())):
+            text = text.replace(password, "***") if password else text
+        return text
+
     def _migrate(self) -> str:
-        with self._connected() as connection:
-            lab = self._lab(connection)
-            if lab and lab.version == len(MIGRATIONS):
-                return str(lab.id)
-            tx = Transaction(connection)
+        with self.reaching(), self.engine.begin() as connection:
+            id, version = self._identify(connection)
+            if version == VERSION:
+                return id
+            from harness.lab.migrations import upgrade
+
             if self.embedded:
                 _let_readers_pass_writers(connection)
-            tx.run("BEGIN IMMEDIATE" if self.embedded else "SELECT pg_advisory_xact_lock(36579)")
-            tx.run("CREATE TABLE IF NOT EXISTS lab (id TEXT NOT NULL, version INTEGER NOT NULL)")
-            lab = self._lab(connection)
-            id, version = lab or (secrets.token_hex(4), 0)
-            for statements in MIGRATIONS[version:]:
-                for statement in statements:
-                    tx.run(statement)
-            tx.run("DELETE FROM lab")
-            tx.run("INSERT INTO lab VALUES (:id, :version)", id=id, version=len(MIGRATIONS))
-            return str(id)
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            else:
+                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+            upgrade(connection, self._identify(connection)[1])
+            return connection.execute(sa.update(LabRow).values(version=VERSION).returning(LabRow.id)).one()[0]
 
-    def _lab(self, connection: sa.Connection) -> Row | None:
-        if not sa.inspect(connection).has_table("lab"):
-            return None
-        lab = Transaction(connection).one("SELECT id, version FROM lab")
-        if lab and lab.version > len(MIGRATIONS):
+    def _identify(self, connection: sa.Connection) -> tuple[str, int]:
+        """Returns the lab's id and format version, which is 0 for an empty database."""
+        if not sa.inspect(connection).has_table(LabRow.__tablename__):
+            return "", 0
+        id, version = connection.execute(sa.select(LabRow.id, LabRow.version)).one()
+        if version > VERSION:
             raise Refused(
-                f"the database {self.name} has schema version {lab.version}, and this mcxbench knows only "
-                f"up to {len(MIGRATIONS)}. Upgrade mcxbench on this PC"
+                f"the database {self.name} has schema version {version}, and this mcxbench knows only "
+                f"up to {VERSION}. Upgrade mcxbench on this PC"
             )
-        return lab
+        return id, version
+
+
+def changed(session: Session, statement: sa.Update | sa.Delete) -> bool:
+    """Executes the statement, and returns whether it found a row."""
+    return session.connection().execute(statement).rowcount > 0
+
+
+def _sqlite_engine(url: sa.URL) -> sa.Engine:
+    _make_private(Path(str(url.database)))
+    arguments = {"timeout": _PATIENCE_S, "isolation_level": "IMMEDIATE"}
+    engine = sa.create_engine(url, connect_args=arguments, hide_parameters=True)
+    # DBOS deletes a workflow's events and messages by cascade.
+    sa.event.listen(engine, "connect", lambda connection, _: connection.execute("PRAGMA foreign_keys = ON"))
+    return engine
+
+
+def _postgresql_engine(url: sa.URL) -> sa.Engine:
+    from harness.lab.postgresql import limit_waits
+
+    engine = sa.create_engine(url, pool_pre_ping=True, pool_timeout=_PATIENCE_S, hide_parameters=True)
+    limit_waits(engine)
+    return engine
 
 
 def _parse(text: str) -> sa.URL:
-    """No message repeats the text, which may hold a password."""
+    """Reads a URL or a path. No message repeats the text, which may hold a password."""
     if "://" not in text:
         if "@" in text or "password=" in text:
             raise Refused(f"--db: that is no database URL. {_FORMS}")
@@ -182,7 +166,7 @@ def _parse(text: str) -> sa.URL:
 
 
 def _make_private(path: Path) -> None:
-    """It holds the devices' keys and passwords. SQLite gives its side files the same mode."""
+    """Makes a new file readable by its owner only. SQLite gives its side files the same mode."""
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         # Closing a file drops every lock that this process has on it, so an existing one is never opened.
@@ -208,10 +192,3 @@ def _let_readers_pass_writers(connection: sa.Connection) -> None:
             ):
                 raise
             time.sleep(0.05)
-
-
-def _storable(value: object) -> object:
-    """PostgreSQL takes no NUL in text, and neither database a lone surrogate. A UE may send both."""
-    if isinstance(value, str):
-        return value.replace("\0", "\\x00").encode(errors="backslashreplace").decode()
-    return int(value) if isinstance(value, bool) else value

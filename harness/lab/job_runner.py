@@ -1,7 +1,6 @@
 """One job's time on one station: the move, the checks, the run, and handing it in."""
 
 import logging
-import shutil
 import threading
 import traceback
 from collections.abc import Callable
@@ -9,35 +8,44 @@ from dataclasses import replace
 from typing import TypeVar
 
 from harness.engine.clock import Aborted
-from harness.engine.journal import FILE_NAME, JournalError
+from harness.engine.journal import JournalError, NotAJournal
 from harness.engine.locks import Busy
 from harness.engine.stepper import Stepping
-from harness.lab.database import Row
+from harness.lab.case_gate import CaseGate
 from harness.lab.device_move import bring_device
 from harness.lab.errors import Unreachable
+from harness.lab.job_folder import JobFolder
 from harness.lab.job_spec import JobSpec
-from harness.lab.job_store import stored_journal
-from harness.lab.journal_sync import CANCELLED, CUT_OFF, TAKEN, JournalSync
+from harness.lab.job_store import CANCELLED
+from harness.lab.journal_sync import JournalSync
+from harness.lab.lab_operator import LabOperator
 from harness.lab.scheduler import Scheduler
 from harness.lab.station_health import StationHealth, complaints, hide_secrets
+from harness.lab.tables import JobRow
 from harness.lab.worker_store import JobOutcome, WorkerStore
 from harness.reports.results import Result
 from harness.runs.doctor import examine
 from harness.runs.run import Run
 from harness.settings.bundle import Settings
 from harness.settings.errors import SettingsError
-from harness.settings.home import home
 
 T = TypeVar("T")
 log = logging.getLogger(__name__)
 
+# The reasons to stop after which the job goes on later.
 STOPPING = "the worker was stopped"
+TAKEN = "the job was taken from this station"
+CUT_OFF = "the database stayed away for too long"
+UNFINISHED = "its workflow ended before its run"
+
+#: How long the bench stays on without the database.
+OUTAGE_S = 600.0
 _FIRST_HOLD_S = 2.0
 _MOVE_HOLD_S = 120.0
 
 
 def persist(call: Callable[[], T], stopping: threading.Event) -> T:
-    """Waits for the database to come back, for as long as the worker runs. Then raises `Aborted`."""
+    """Repeats the call until the database answers. Raises `Aborted` once `stopping` is set."""
     while True:
         try:
             return call()
@@ -47,125 +55,209 @@ def persist(call: Callable[[], T], stopping: threading.Event) -> T:
 
 
 class JobRunner:
+    """Runs a job on a thread of its own, which never waits for the database once the run has begun.
+
+    `begin`, `play` and `finish` are the steps of the job's workflow, and do wait for it.
+    """
+
     def __init__(
-        self, post: WorkerStore, station: StationHealth, job: Row, attended: bool, stopping: threading.Event
+        self,
+        store: WorkerStore,
+        station: StationHealth,
+        job: JobRow,
+        spec: str,
+        *,
+        attended: bool,
+        stopping: threading.Event,
     ) -> None:
         self.job = job
-        self._store, self._station, self._stopping = post, station, stopping
-        self._folder = home() / "jobs" / f"{post.db.id}-{job.id}-{job.lease}"
-        self._journal = self._folder / FILE_NAME
-        self.journal_sync = JournalSync(post.db, job, self._journal, attended or bool(job.attended))
-        #: Set whenever the task is not using the bench.
+        self._store, self._station, self._spec, self._stopping = store, station, spec, stopping
+        self._folder = JobFolder(store.db, job)
+        self.journal_sync = JournalSync(store.db, job, self._folder.journal)
+        self.operator = LabOperator(attended or job.attended, self.journal_sync.note)
+        #: Set whenever the runner is not using the bench.
         self.at_rest = threading.Event()
         self.at_rest.set()
-        #: Whether the job went back to the queue for its device's sake.
-        self.let_down = False
-        self._settings: Settings | None = None
+        self.outcome: JobOutcome | None = None
+        self.handed_in = False
+        self._gate, self._finishing = CaseGate(), threading.Lock()
+        self._unstarted = threading.Semaphore()
+        self._stopped, self._given_up = CANCELLED if job.cancel else "", ""
+        self._run: Run | None = None
         # A journal from before is that of a worker that was killed, perhaps with RF on.
-        self._unsafe = self._journal.exists()
+        self._unsafe = self._folder.journal.exists()
 
-    def perform(self) -> JobOutcome:
-        self.at_rest.clear()
+    def stop(self, reason: str) -> None:
+        """Stops the run, with RF off. It returns at once, whatever the database does."""
+        self._stopped = self._stopped or reason
+        if self._run:
+            self._run.abort(self._stopped)
+        self._gate.stop()
+
+    def give_up(self, reason: str) -> None:
+        """Has a runner that has not begun end its job as `error`, without using the bench."""
+        self._given_up, self._unsafe = reason, True
+
+    def begin(self) -> str | None:
+        """Makes the bench ready, unless it is. Returns the case that is next, or None if none is."""
+        if self._unstarted.acquire(blocking=False):
+            self.at_rest.clear()
+            threading.Thread(target=self._work, name="lab-run", daemon=True).start()
+            threading.Thread(target=self._watch_for_outage, name="lab-outage", daemon=True).start()
+        return self._gate.next_case()
+
+    def play(self, case: str) -> str | None:
+        """Runs a case, unless the journal has its verdict, and stores it. Returns the case that is next."""
+        self.begin()
+        persist(self.sync, self._stopping)  # No case begins unless the lease still holds.
+        self._gate.admit(case)
+        upcoming = self._gate.next_case()
+        persist(self.sync, self._stopping)
+        return upcoming
+
+    def finish(self) -> None:
+        """Waits for the run to end, and hands the job in, unless that is done."""
+        while self.begin():
+            self.stop(UNFINISHED)
+        with self._finishing:
+            if self.outcome and not self.handed_in:
+                self._hand_in(self.outcome)
+                self.handed_in = True
+                self.journal_sync.news.set()
+
+    def sync(self) -> JobRow | None:
+        """Stores the journal so far, and returns the job. Stops the run if the lease is over."""
+        if not (job := self.journal_sync.sync()):
+            self.stop(TAKEN)
+        return job
+
+    def _hand_in(self, outcome: JobOutcome) -> None:
+        files = [] if outcome.state == "queued" else self._folder.files()
+        if persist(lambda: self.sync() and self._store.hand_in(self.job, outcome, files), self._stopping):
+            self._folder.remove()
+            ending = "back in the queue" if outcome.state == "queued" else outcome.state
+            coverage = outcome.result.coverage if outcome.result else ""
+            said = filter(None, [ending, outcome.verdict, coverage, outcome.reason])
+            log.info("Job %s: %s", self.job.id, ": ".join(said))
+        else:
+            where = self._folder.path
+            log.warning("Job %s is no longer this station's. What it did here is in %s", self.job.id, where)
+
+    def _watch_for_outage(self) -> None:
+        while not self.at_rest.wait(min(1, OUTAGE_S)):
+            if self.journal_sync.silent_s > OUTAGE_S and not self._stopped:
+                log.warning("Job %s: stopping with RF off, since %s", self.job.id, CUT_OFF)
+                self.stop(CUT_OFF)
+
+    def _work(self) -> None:
+        outcome = JobOutcome("done", "mcxbench has a bug. See the worker's log", "error", 3)
         try:
-            outcome = self._perform()
+            outcome = self._perform_or_give_up()
         except Aborted as abort:
-            outcome = self._stopped(str(abort))
+            outcome = _interrupted(str(abort))
         except Busy as busy:
             outcome = JobOutcome("queued", str(busy).partition(". Wait")[0], hold=_FIRST_HOLD_S)
         except (JournalError, OSError) as error:
             outcome = JobOutcome("queued", f"its PC has trouble: {error}", hold=30)
+        finally:
+            self.outcome = replace(outcome, reason=self._hide(outcome.reason), unsafe=self._unsafe)
+            self.at_rest.set()
+            self._gate.end()
+
+    def _perform_or_give_up(self) -> JobOutcome:
+        damage = persist(self._folder.restore, self._stopping)
+        if self._folder.behind:  # The stored copy had the damage too.
+            persist(self.journal_sync.replace, self._stopping)
+        self.journal_sync.checked = True
+        reason, exit_status = damage or self._given_up, 3
+        try:
+            if not reason:
+                return self._perform()
         except SettingsError as error:
-            outcome = JobOutcome("done", str(error), "error", 2)
+            reason, exit_status = str(error), 2
+        except NotAJournal as error:
+            reason = str(error)
+        except (Busy, JournalError, OSError):
+            raise
         except Exception as error:
             log.error("Job %s: %s", self.job.id, self._hide("".join(traceback.format_exception(error))))
-            outcome = JobOutcome("done", f"mcxbench has a bug: {error!r}. See the worker's log", "error", 3)
-        finally:
-            self.at_rest.set()
-        self.let_down = bool(outcome.hold)
-        return replace(outcome, reason=self._hide(outcome.reason), unsafe=self._unsafe)
-
-    def hand_in(self, outcome: JobOutcome) -> None:
-        files = [path for path in self._folder.glob("[!.]*") if path.is_file() and path != self._journal]
-
-        def send() -> bool:
-            self.journal_sync.sync()
-            return self._store.hand_in(self.job, outcome, [] if outcome.state == "queued" else files)
-
-        if persist(send, self._stopping):
-            shutil.rmtree(self._folder, ignore_errors=True)
-            ending = "back in the queue" if outcome.state == "queued" else outcome.state
-            said = filter(None, [ending, outcome.verdict, outcome.reason])
-            log.info("Job %s: %s", self.job.id, ": ".join(said))
-        else:
-            log.warning(
-                "Job %s is no longer this station's. What it did here is in %s", self.job.id, self._folder
-            )
+            reason = f"mcxbench has a bug: {error!r}. See the worker's log"
+        result = self._folder.give_up(self._hide(reason))
+        if result and result.verdict == "fail":
+            reason = f"{_headline(result)}. Later, {reason}"
+        stored = [result.verdict] if result else self.job.verdicts.values()
+        if "fail" in stored:  # It outranks the error, as in any run.
+            return JobOutcome("done", reason, "fail", 1, result)
+        return JobOutcome("done", reason, "error", exit_status, result)
 
     def _perform(self) -> JobOutcome:
-        order, journal_sync = JobSpec.decode(self.job.content), self.journal_sync
-        settings = self._settings = order.settings(self._station.document)
-        begun = self._restore_journal()
-        run = Run(settings, order.options, operator=journal_sync, stepping=Stepping(every_step=order.step))
-        run.listeners.append(journal_sync.listen)
-        journal_sync.on_stop = run.abort
+        spec, folder, begun = JobSpec.decode(self._spec), self._folder.path, self._folder.journal.exists()
+        settings, stepping = spec.settings(self._station.document), Stepping(every_step=spec.step)
+        run = self._run = Run(settings, spec.options, operator=self.operator, stepping=stepping)
+        run.listeners.append(self.journal_sync.listen)
+        run.before_case = self._await_step
         log.info("Job %s: plan %s with %s", self.job.id, self.job.plan, self.job.device)
-        with journal_sync.running(), run.holding():
-            if begun and self._unsafe and self.job.cancel:
-                journal_sync.stop(
-                    CANCELLED
-                )  # The run then only makes the bench safe, and writes its reports.
-            elif obstacle := self._admit(settings):
+        must_move = persist(lambda: Scheduler(self._store.db), self._stopping).must_move
+        with run.holding():
+            if begun and self._unsafe and self._stopped == CANCELLED:
+                run.abort(CANCELLED)  # The run then only makes the bench safe, and writes its reports.
+            elif obstacle := self._admit(settings, must_move(self.job, self._station.name)):
                 return obstacle
             else:
-                journal_sync.raise_if_stopped()
-                journal_sync.tell(f"{'Resumed' if begun else 'Started'} on station {self._station.name}")
-            self._unsafe = True
+                self._raise_if_stopped()
+                self.operator.tell(f"{'Resumed' if begun else 'Started'} on station {self._station.name}")
+            self._unsafe = self._station.may_transmit = True
             try:
-                result = run.resume(self._folder, moved=True) if begun else run.start(self._folder)
+                result = run.resume(folder, moved=True) if begun else run.start(folder)
             finally:
-                for warning in run.unsafe:
-                    journal_sync.tell(self._hide(warning))
-            self._unsafe = bool(run.unsafe)
+                for warning in map(self._hide, run.unsafe):
+                    log.warning("Job %s: %s", self.job.id, warning)
+                    self.operator.tell(warning)
+            self._unsafe = self._station.may_transmit = bool(run.unsafe)
         if result.aborted:
-            outcome = self._stopped(result.aborted)
-            return replace(outcome, verdict=result.verdict) if outcome.state == "cancelled" else outcome
-        return JobOutcome("done", _headline(result), result.verdict, result.exit_status)
+            outcome = _interrupted(result.aborted)
+            return (
+                outcome
+                if outcome.state == "queued"
+                else replace(outcome, verdict=result.verdict, result=result)
+            )
+        return JobOutcome("done", _headline(result), result.verdict, result.exit_status, result)
 
-    def _admit(self, settings: Settings) -> JobOutcome | None:
-        """None if the bench is ready."""
-        post, station, device = self._store, self._station, settings.device.name
-        self.journal_sync.raise_if_stopped()
-        if persist(lambda: Scheduler(post.db), self._stopping).must_move(self.job, station.name):
+    def _admit(self, settings: Settings, move: bool) -> JobOutcome | None:
+        """Has the device brought, and checks the bench. Returns None if it is ready."""
+        store, station, device = self._store, self._station, settings.device.name
+        self._raise_if_stopped()
+        if move:
             if ailment := station.ailment():  # Nobody should carry a device to a station that cannot run it.
                 return JobOutcome("queued", ailment, sick=True)
-            if reason := bring_device(settings, self.journal_sync):
+            self.journal_sync.step = f"waiting for {device} to be connected"
+            if reason := bring_device(settings, self.operator, self._raise_if_stopped):
                 return JobOutcome("queued", reason, hold=_MOVE_HOLD_S)
-            persist(lambda: post.place(device, cabled=device in station.abilities.devices), self._stopping)
+            persist(lambda: store.place(device, cabled=device in station.abilities.devices), self._stopping)
         if not (problem := complaints(examine(settings), settings)):
             return None
         if ailment := station.ailment():
             return JobOutcome("queued", ailment, sick=True)
-        persist(lambda: post.misplace(device), self._stopping)
+        persist(lambda: store.misplace(device), self._stopping)
         return JobOutcome("queued", f"{device} fails its checks: {problem}", hold=_FIRST_HOLD_S)
 
-    def _restore_journal(self) -> bool:
-        """The longer of the local journal and the database's counts. Returns whether there is one."""
-        self._folder.mkdir(parents=True, exist_ok=True)
-        local = self._journal.read_bytes() if self._journal.exists() else b""
-        if len(local) < self.job.mirrored:
-            local = persist(lambda: stored_journal(self._store.db, self.job.id), self._stopping)
-            self._journal.write_bytes(local)
-        if b"\n" not in local:
-            self._journal.unlink(missing_ok=True)
-        return b"\n" in local
+    def _await_step(self, case: str, attempt: int) -> None:
+        if not self._gate.arrive(f"{case}, attempt {attempt}", OUTAGE_S):
+            self.stop(CUT_OFF)
+        self._raise_if_stopped()
 
-    def _stopped(self, reason: str) -> JobOutcome:
-        if reason in (STOPPING, CUT_OFF, TAKEN):
-            return JobOutcome("queued", reason)
-        return JobOutcome("cancelled", reason, exit_status=130)
+    def _raise_if_stopped(self) -> None:
+        if self._stopped:
+            raise Aborted(self._stopped)
 
     def _hide(self, text: str) -> str:
-        return hide_secrets(text, self._settings) if self._settings else text
+        return hide_secrets(text, self._run.settings) if self._run else text
+
+
+def _interrupted(reason: str) -> JobOutcome:
+    if reason in (STOPPING, TAKEN, CUT_OFF, UNFINISHED):
+        return JobOutcome("queued", reason, hold=_FIRST_HOLD_S if reason == UNFINISHED else 0)
+    return JobOutcome("cancelled", reason, exit_status=130)
 
 
 def _headline(result: Result) -> str:

@@ -6,12 +6,12 @@ import base64
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 
 from drivers.interfaces import Mmi
 from harness.cases.catalogue import all_cases
-from harness.engine.requirements import needs_gnss, not_applicable
+from harness.engine.requirements import needs_gnss, not_applicable, outline_for
 from harness.lab.matching import Needs
 from harness.runs.run import RunOptions
 from harness.runs.settings import load
@@ -22,7 +22,7 @@ from harness.settings.files import available
 
 @dataclass(frozen=True, repr=False)
 class JobSpec:
-    """It holds the device's secrets, so it goes to a worker and nowhere else."""
+    """What a worker needs to run a job. It holds the device's secrets, so it goes nowhere else."""
 
     #: By kind, the path and the text.
     files: dict[str, list[str]]
@@ -33,6 +33,7 @@ class JobSpec:
     faults: Sequence[str]
     real_time: bool
     step: bool
+    meta: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def of(cls, settings: Settings, cases: Sequence[str], options: RunOptions, step: bool) -> JobSpec:
@@ -42,7 +43,16 @@ class JobSpec:
             if kind != "station"
         }
         documents = {key: base64.b64encode(data).decode() for key, data in settings.documents.items()}
-        return cls(files, documents, cases, options.repeat, options.faults, options.real_time, step)
+        return cls(
+            files,
+            documents,
+            cases,
+            options.repeat,
+            options.faults,
+            options.real_time,
+            step,
+            dict(options.meta),
+        )
 
     @classmethod
     def decode(cls, text: str) -> JobSpec:
@@ -53,12 +63,12 @@ class JobSpec:
 
     @property
     def profile(self) -> str:
-        """The same for jobs with the same device file, whose checks then have the same outcome."""
+        """A digest of the device file. Jobs that share it have the same outcome of their checks."""
         return hashlib.sha256(json.dumps(self.files["device"]).encode()).hexdigest()[:16]
 
     @property
     def options(self) -> RunOptions:
-        return RunOptions(self.repeat, self.faults, self.real_time)
+        return RunOptions(self.repeat, self.faults, self.real_time, self.meta)
 
     def settings(self, station: Document) -> Settings:
         files = {kind: Document(Path(path), text) for kind, (path, text) in self.files.items()}
@@ -82,7 +92,7 @@ def needs_of(settings: Settings) -> Needs:
         gnss_cases=[
             case.id
             for case in cases
-            if needs_gnss(case.outline(settings.pixit)) and not not_applicable(case, settings)
+            if needs_gnss(outline_for(case, settings)) and not not_applicable(case, settings)
         ],
         drivers=[f"{role}:{one.name}" for role, one in settings.drivers.items() if role in ("modem", "mmi")],
         virtual=bool(settings.device.virtual),

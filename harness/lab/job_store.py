@@ -1,56 +1,55 @@
-"""The changes to a job that both a worker and a client make, and its stored journal."""
+"""The changes to a job that both a worker and a client make."""
 
-import zlib
+import sqlalchemy as sa
+from sqlalchemy.orm import Session
 
-from harness.lab.database import Database, Transaction
+from harness.lab.database import changed
+from harness.lab.tables import JobRow, NoteRow, Now, StationRow
 
-#: What a job drops when it leaves its station.
-RELEASE = "lease = NULL, step = '', prompt_id = NULL, prompt = NULL, answer = NULL"
-
-
-def note(tx: Transaction, job: int, text: str) -> None:
-    tx.run("INSERT INTO lab_notes (job, time, text) VALUES (:job, CLOCK, :text)", job=job, text=text)
+CANCELLED = "the job was cancelled"
 
 
-def requeue(tx: Transaction, job: int, lease: str) -> bool:
-    """The job keeps its place and its journal. Returns False if the lease is no longer the job's."""
-    if not tx.run(
-        f"""UPDATE lab_jobs SET state = 'queued', station = NULL, {RELEASE},
-        started = CASE WHEN records > 0 THEN started END WHERE id = :job AND lease = :lease""",
-        job=job,
-        lease=lease,
-    ):
+def leased(job: JobRow) -> sa.ColumnElement[bool]:
+    """Returns the condition that the lease with which the job was read still holds."""
+    return (JobRow.id == job.id) & (JobRow.lease == (job.lease or ""))
+
+
+def lock(session: Session, job: JobRow) -> bool:
+    """Keeps others from changing a running job until the commit. Returns False if its lease is over."""
+    return changed(session, sa.update(JobRow).where(leased(job)).values(lease=job.lease))
+
+
+def note(session: Session, job: int, text: str) -> None:
+    session.execute(sa.insert(NoteRow).values(job=job, text=text))
+
+
+def requeue(session: Session, job: JobRow) -> bool:
+    """Puts a job back in its place in the queue, with its journal. Returns False if its lease is over."""
+    started = sa.case((JobRow.records > 0, JobRow.started))
+    update = sa.update(JobRow).values(state="queued", station=None, lease=None, step="", started=started)
+    if not changed(session, update.where(leased(job))):
         return False
-    cancel_if_queued(tx, job)
+    cancel_if_queued(session, job.id)
     return True
 
 
-def cancel_if_queued(tx: Transaction, job: int) -> None:
-    tx.run(
-        """UPDATE lab_jobs SET state = 'cancelled', exit_status = 130, reason = 'the job was cancelled',
-        finished = CLOCK WHERE id = :job AND state = 'queued' AND cancel = 1""",
-        job=job,
+def cancel_if_queued(session: Session, job: int) -> None:
+    session.execute(
+        sa.update(JobRow)
+        .where(JobRow.id == job, JobRow.state == "queued", JobRow.cancel == 1)
+        .values(state="cancelled", exit_status=130, reason=CANCELLED, finished=Now())
     )
 
 
-def take_job_from(tx: Transaction, station: str) -> int | None:
-    """Whatever that station's worker writes of the job from now on is refused."""
-    job = tx.one(
-        "SELECT id, lease FROM lab_jobs WHERE station = :station AND state = 'running'", station=station
-    )
-    if not (job and requeue(tx, job.id, job.lease)):
+def running_at(session: Session, station: str) -> JobRow | None:
+    return session.scalar(sa.select(JobRow).where(JobRow.station == station, JobRow.state == "running"))
+
+
+def take_job_from(session: Session, station: str) -> int | None:
+    """Requeues the job of a lost station, and returns its id. That station's worker can write no more."""
+    job = running_at(session, station)
+    if not (job and requeue(session, job)):
         return None
-    tx.run("UPDATE lab_stations SET unsafe = 1 WHERE name = :station", station=station)
-    note(tx, job.id, f"Taken from station {station}, which was lost")
-    return int(job.id)
-
-
-def stored_journal(db: Database, job: int, after: int = 0) -> bytes:
-    """Whole lines, from the batch that holds record `after` + 1."""
-    rows = db.all(
-        """SELECT data FROM lab_journals WHERE job = :job AND last_record > :after
-        ORDER BY last_record""",
-        job=job,
-        after=after,
-    )
-    return b"".join(zlib.decompress(row.data) for row in rows)
+    session.execute(sa.update(StationRow).where(StationRow.name == station).values(unsafe=True))
+    note(session, job.id, f"Taken from station {station}, which was lost")
+    return job.id

@@ -39,7 +39,7 @@ def encode(value: Needs | Abilities) -> str:
 
 
 def misfit(needs: Needs, station: Abilities, begun_as: str | None = None) -> str:
-    """Why the station could never serve the job, or "". `begun_as` is the test model of its first cases."""
+    """Returns why the station could never serve the job, or "". `begun_as` is its test model so far."""
     if station.on_air and station.virtual and not needs.virtual:
         return "its emulated instruments reach only a virtual device"
     if station.on_air and needs.virtual and not station.virtual:

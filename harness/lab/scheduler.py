@@ -4,8 +4,12 @@ import json
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
-from harness.lab.database import Database, Row
+import sqlalchemy as sa
+from sqlalchemy.orm import Session
+
+from harness.lab.database import Database
 from harness.lab.matching import Abilities, Needs, misfit
+from harness.lab.tables import HoldRow, JobRow, Now, PlaceRow, StationRow
 from harness.lab.views import StationStatus
 
 _UP = ("starting", "idle", "busy", "manual")
@@ -16,42 +20,41 @@ def decode_needs(text: str) -> Needs:
     return Needs(**json.loads(text))
 
 
-def read_stations(db: Database) -> list[StationStatus]:
-    rows = db.all(
-        """SELECT s.*, CLOCK - s.seen AS silent, j.id AS job FROM lab_stations s
-        LEFT JOIN lab_jobs j ON j.station = s.name AND j.state = 'running' ORDER BY s.name"""
+def read_stations(session: Session) -> list[StationStatus]:
+    rows = session.execute(
+        sa.select(StationRow, Now(), JobRow.id)
+        .outerjoin(JobRow, (JobRow.station == StationRow.name) & (JobRow.state == "running"))
+        .order_by(StationRow.name)
     )
-    return [_station(row) for row in rows]
+    return [_station(row, now - row.seen, str(job) if job else None) for row, now, job in rows]
 
 
-def _station(row: Row) -> StationStatus:
-    state, reason, job = row.state, row.reason, row.job and str(row.job)
-    if (job or state != "stopped") and row.silent > row.lost_after:
+def _station(row: StationRow, silent: float, job: str | None) -> StationStatus:
+    state, reason = row.state, row.reason
+    if (job or state != "stopped") and silent > row.lost_after:
         state, reason = "lost", "its worker has stopped reporting"
     elif job:
         state, reason = "busy", ""
     abilities = Abilities(**json.loads(row.abilities))
-    return StationStatus(
-        row.name, state, reason, job, row.pc, bool(row.attended), round(row.silent, 1), abilities
-    )
+    return StationStatus(row.name, state, reason, job, row.pc, row.attended, round(silent, 1), abilities)
 
 
 class Scheduler:
-    """A job is a row with id, device, profile, needs, pin, attended and model."""
+    """Says which job a station takes next, and why a job waits, as the lab stood when this was made."""
 
     def __init__(self, db: Database) -> None:
-        self.stations = read_stations(db)
-        with db.transaction() as tx:
-            running = tx.all("SELECT device, id FROM lab_jobs WHERE state = 'running'")
-            holds = tx.all("SELECT station, profile, reason, until > CLOCK AS in_force FROM lab_holds")
-            places = tx.all("SELECT device, station FROM lab_places")
-        self._running = {row.device: row.id for row in running}
-        self._holds = {(row.station, row.profile): row for row in holds}
-        self._places = {row.device: row.station for row in places}
+        with db.transaction() as session:
+            self.stations = read_stations(session)
+            running = session.execute(sa.select(JobRow.device, JobRow.id).where(JobRow.state == "running"))
+            self._running = dict(running.all())
+            holds = session.execute(sa.select(HoldRow, Now())).all()
+            self._places = {row.device: row.station for row in session.scalars(sa.select(PlaceRow))}
+        self._holds = {(hold.station, hold.profile): hold.reason for hold, _ in holds}
+        self._in_force = {(hold.station, hold.profile) for hold, now in holds if hold.until > now}
         self._reasons: dict[tuple[object, ...], str] = {}
 
-    def choose(self, name: str, queue: Iterable[Row], *, wary: bool) -> Row | None:
-        """The first job of the queue that this station can start now.
+    def choose(self, name: str, queue: Iterable[JobRow], *, wary: bool) -> JobRow | None:
+        """Returns the first job of the queue that this station can start now.
 
         Two kinds go last, so that they cannot starve the rest: one whose device must be moved while nobody is
         there; and, when the station has just been let down (`wary`), one whose device has let it down before.
@@ -68,16 +71,16 @@ class Scheduler:
                     taken.add(job.device)
         return min(ready, key=lambda pair: pair[0])[1] if ready else None
 
-    def must_move(self, job: Row, station: str) -> bool:
+    def must_move(self, job: JobRow, station: str) -> bool:
         return not decode_needs(job.needs).portable and station not in self._whereabouts(job.device)
 
-    def why_waiting(self, job: Row) -> str:
+    def why_waiting(self, job: JobRow) -> str:
         kind = (job.device, job.profile, job.needs, job.pin, job.model)
         if kind not in self._reasons:
             self._reasons[kind] = self._why_waiting(job)
         return self._reasons[kind]
 
-    def _why_waiting(self, job: Row) -> str:
+    def _why_waiting(self, job: JobRow) -> str:
         if job.device in self._running:
             return f"{job.device} is busy with job {self._running[job.device]}"
         if not (able := self._able(job)):
@@ -89,10 +92,10 @@ class Scheduler:
         reasons = [self._barrier(job, one, able) or self._last_trouble(job, one) for one in able]
         return "; ".join(dict.fromkeys(reasons)) if all(reasons) else "its turn is coming"
 
-    def _asked(self, job: Row) -> list[StationStatus]:
+    def _asked(self, job: JobRow) -> list[StationStatus]:
         return [one for one in self.stations if job.pin in (None, one.name)]
 
-    def _able(self, job: Row) -> list[StationStatus]:
+    def _able(self, job: JobRow) -> list[StationStatus]:
         needs = decode_needs(job.needs)
         return [one for one in self._asked(job) if not misfit(needs, one.abilities, job.model)]
 
@@ -101,14 +104,13 @@ class Scheduler:
             return [self._places[device]]
         return [one.name for one in self.stations if device in one.abilities.devices]
 
-    def _barrier(self, job: Row, station: StationStatus, able: Sequence[StationStatus]) -> str:
-        """What keeps a station that could serve the job from starting it now, or ""."""
+    def _barrier(self, job: JobRow, station: StationStatus, able: Sequence[StationStatus]) -> str:
+        """Returns what keeps a station that could serve the job from starting it now, or ""."""
         if self.must_move(job, station.name):
             for other in able:
                 if other.state in _UP and not self.must_move(job, other.name):
                     return f"{job.device} is at {other.name}"
-        hold = self._holds.get((station.name, job.profile))
-        if hold and hold.in_force and station.state in _UP:
+        if (station.name, job.profile) in self._in_force and station.state in _UP:
             return self._last_trouble(job, station)
         if station.state == "busy":
             return f"{station.name} is busy with job {station.job}"
@@ -118,6 +120,6 @@ class Scheduler:
             return ": ".join(filter(None, [f"{station.name} is {station.state}", station.reason]))
         return ""
 
-    def _last_trouble(self, job: Row, station: StationStatus) -> str:
-        hold = self._holds.get((station.name, job.profile))
-        return f"at {station.name}, {hold.reason}" if hold else ""
+    def _last_trouble(self, job: JobRow, station: StationStatus) -> str:
+        reason = self._holds.get((station.name, job.profile))
+        return f"at {station.name}, {reason}" if reason else ""

@@ -10,6 +10,7 @@ from drivers.interfaces import Gnss
 from drivers.registry import driver_names
 from harness.cases.catalogue import all_cases
 from harness.engine.driver_factory import make_drivers, run_values
+from harness.engine.locks import lock_path
 from harness.lab.matching import Abilities
 from harness.runs.doctor import Checkup, examine
 from harness.runs.header import test_model
@@ -26,10 +27,11 @@ _NO_DEVICE = Document(Path("none.yaml"), "{preamble: full, mmi: {driver: operato
 
 class StationHealth:
     def __init__(self, source: str) -> None:
-        """From a name or a path. Raises `SettingsError`."""
+        """Reads a station file, by name or path. Raises `SettingsError`."""
         self.document = read("station", source)
         station, drivers = load_station(self.document)
         self.name = station.name
+        self._rf_flag = lock_path("station", self.name).with_suffix(".rf")
         instruments = {
             role: choice
             for role, choice in drivers.items()
@@ -55,13 +57,26 @@ class StationHealth:
             drivers=[f"{role}:{name}" for role in ("modem", "mmi") for name in driver_names(role)],
         )
 
+    @property
+    def may_transmit(self) -> bool:
+        """Whether a job here has not confirmed RF off. This PC remembers it, through a crash too."""
+        return self._rf_flag.exists()
+
+    @may_transmit.setter
+    def may_transmit(self, on: bool) -> None:
+        if on:
+            self._rf_flag.touch()
+        else:
+            self._rf_flag.unlink(missing_ok=True)
+
     def ailment(self) -> str:
-        """What `doctor` finds wrong with it, or "". The caller holds the station."""
+        """Returns what `doctor` finds wrong with it, or "". The caller holds the station."""
         return complaints(examine(self._settings), self._settings)
 
     def make_safe(self) -> str:
         """Switches RF off. Returns what could not be confirmed, or "". The caller holds the station."""
         if self.abilities.virtual:  # Its emulators ended with the run.
+            self.may_transmit = False
             return ""
         ss, problems = self._settings.station.ss, []
         context = Context(values=run_values(ss.host, ss.sip_port, Path()))
@@ -72,6 +87,7 @@ class StationHealth:
                     driver.make_safe()
             except DriverError as error:
                 problems.append(f"RF MAY STILL BE ON: {error}")
+        self.may_transmit = bool(problems)
         return hide_secrets("; ".join(problems), self._settings)
 
 

@@ -1,6 +1,7 @@
-"""Checks a job in full, and queues it if some known station could serve it."""
+"""Checks jobs in full, and queues them if known stations could serve them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 
 from harness.lab.database import Database
 from harness.lab.errors import Refused
@@ -8,64 +9,95 @@ from harness.lab.job_spec import JobSpec, needs_of
 from harness.lab.matching import Abilities, Needs, encode, misfit
 from harness.lab.scheduler import read_stations
 from harness.lab.station_health import ANY_STATION, StationHealth
+from harness.lab.tables import JobRow, SpecRow
 from harness.runs.run import Run, RunOptions
 from harness.runs.settings import load
 from harness.settings.errors import suggest
 from harness.settings.files import FOLDERS, available
+from harness.settings.meta import check_meta
 
 MAX_PRIORITY = 1_000_000
 MAX_REPEAT = 100_000
 
 
-def submit(
-    db: Database,
-    files: dict[str, str],
-    station: str | None,
-    cases: Sequence[str],
-    options: RunOptions,
-    *,
-    priority: int,
-    step: bool,
-    attended: bool,
-    paths: bool,
-) -> str:
-    if abs(priority) > MAX_PRIORITY:
+@dataclass(frozen=True)
+class JobRequest:
+    """What was asked for, apart from the devices. The fields are the arguments of `Lab.submit`."""
+
+    plan: str
+    station: str | None = None
+    priority: int = 0
+    pixit: str = "pixit"
+    cases: Sequence[str] = ()
+    repeat: int = 1
+    faults: Sequence[str] = ()
+    real_time: bool = False
+    step: bool = False
+    attended: bool = False
+    paths: bool = False
+    meta: Mapping[str, str] | None = None
+
+
+def submit(db: Database, devices: Sequence[str], request: JobRequest) -> list[str]:
+    """Queues a job for every device, or for none. Returns their ids."""
+    if abs(request.priority) > MAX_PRIORITY:
         raise Refused(f"the priority must be between -{MAX_PRIORITY} and {MAX_PRIORITY}")
-    if not 1 <= options.repeat <= MAX_REPEAT:
+    if not 1 <= request.repeat <= MAX_REPEAT:
         raise Refused(f"repeat must be between 1 and {MAX_REPEAT}")
-    for kind, name in files.items():
-        if not paths and name not in (known := available(kind)):
+    if not devices:
+        raise Refused("name at least one device")
+    jobs, sources = [], dict[str, str]()
+    for device in devices:
+        job, spec = _checked_job(db, device, request)
+        if earlier := sources.get(job.device):
+            if earlier == device:
+                raise Refused(f"the device '{device}' is given twice. To run its cases again, use --repeat")
+            raise Refused(f"'{earlier}' and '{device}' are both the device '{job.device}'. Check `name:`")
+        sources[job.device] = device
+        jobs.append((job, spec))
+    with db.transaction() as session:
+        for job, spec in jobs:
+            session.add(job)
+            session.flush()
+            session.add(SpecRow(job=job.id, content=spec.encode()))
+    return [str(job.id) for job, _ in jobs]
+
+
+def _checked_job(db: Database, device: str, request: JobRequest) -> tuple[JobRow, JobSpec]:
+    for kind, name in (("plan", request.plan), ("device", device), ("pixit", request.pixit)):
+        if not request.paths and name not in (known := available(kind)):
             raise Refused(f"there is no {kind} '{name}' in {FOLDERS[kind]}/. {suggest(name, known)}")
-    settings = load(files["plan"], ANY_STATION, files["device"], files["pixit"], cases=cases)
+    settings = load(request.plan, ANY_STATION, device, request.pixit, cases=request.cases)
+    options = RunOptions(
+        request.repeat, list(request.faults), request.real_time, check_meta(request.meta or {})
+    )
     Run(settings, options)  # It checks the options against the device.
-    order, needs = JobSpec.of(settings, cases, options, step), needs_of(settings)
-    label = settings.plan.name + (f" (only {', '.join(settings.plan.cases)})" if cases else "")
-    stations = _known_stations(db, station, needs, paths)
+    spec, needs = JobSpec.of(settings, list(request.cases), options, request.step), needs_of(settings)
+    label = settings.plan.name + (f" (only {', '.join(settings.plan.cases)})" if request.cases else "")
+    stations = _known_stations(db, request.station, needs, request.paths)
     reasons = {name: misfit(needs, abilities) for name, abilities in stations.items()}
     if all(reasons.values()):
         raise Refused(
             f"no known station could ever run plan {label} with {settings.device.name}:",
             *(f"station '{name}': {reason}" for name, reason in reasons.items()),
         )
-    with db.transaction() as tx:
-        (job,) = tx.all(
-            """INSERT INTO lab_jobs (priority, plan, device, profile, needs, pin, attended, submitted)
-            VALUES (:priority, :plan, :device, :profile, :needs, :pin, :attended, CLOCK) RETURNING id""",
-            priority=priority,
-            plan=label,
-            device=settings.device.name,
-            profile=order.profile,
-            needs=encode(needs),
-            pin=next(iter(stations)) if station else None,
-            attended=attended or step,
-        )
-        tx.run("INSERT INTO lab_orders VALUES (:job, :content)", job=job.id, content=order.encode())
-    return str(job.id)
+    job = JobRow(
+        priority=request.priority,
+        plan=label,
+        device=settings.device.name,
+        profile=spec.profile,
+        needs=encode(needs),
+        pin=next(iter(stations)) if request.station else None,
+        attended=request.attended or request.step,
+        meta={**settings.device.meta, **options.meta},
+    )
+    return job, spec
 
 
 def _known_stations(db: Database, asked: str | None, needs: Needs, paths: bool) -> dict[str, Abilities]:
-    """A station's file stands in for it until its worker has started, so either may come first."""
-    announced = {station.name: station.abilities for station in read_stations(db)}
+    """Returns the stations that might serve a job. Until its worker starts, a station's file stands in."""
+    with db.transaction() as session:
+        announced = {station.name: station.abilities for station in read_stations(session)}
     if not asked and announced:
         return announced
     if not (asked or needs.virtual):

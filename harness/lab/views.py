@@ -1,7 +1,7 @@
 """What the lab shows of itself. All of it is plain data without secrets, fit for `dataclasses.asdict`."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 from harness.lab.matching import Abilities
 
@@ -15,8 +15,11 @@ class PendingPrompt:
     #: "step", "failure", "action", "indication" or "move".
     kind: str
     text: str
-    #: Each has `key` ("" is Enter), `label`, and `argument`: the name of the text that goes with it, or "".
-    choices: list[dict[str, str]]
+    #: Each has `key` ("" is Enter), `label`, `argument` (the name of the text that goes with it, or "") and
+    #: `optional` (whether that text may be left out).
+    choices: list[dict[str, Any]]
+    #: The case, the step and how far the run has come, for a heading.
+    place: str = ""
 
 
 @dataclass(frozen=True)
@@ -49,10 +52,12 @@ class Job:
     submitted: float
     started: float | None
     finished: float | None
-    #: What the submitter said of the run, such as the build and the operator.
+    #: The labels of the run, such as the build and the operator.
     meta: dict[str, str] = field(default_factory=dict)
     #: How much of the plan ran, in words. It is empty until the job has a verdict.
     coverage: str = ""
+    #: Whether every case of the plan ran, with no test purpose left out.
+    whole: bool = False
     #: The cases that ran without some of their test purposes.
     partial: list[str] = field(default_factory=list)
 

@@ -4,19 +4,19 @@ import logging
 import threading
 import time
 from contextlib import ExitStack, suppress
-from dataclasses import replace
 
 from filelock import BaseFileLock, FileLock, Timeout
 
 from harness.engine.clock import Aborted
 from harness.engine.locks import lock_path
-from harness.lab.database import Database, Row
+from harness.lab.database import Database
 from harness.lab.errors import Refused, Unreachable
 from harness.lab.job_runner import STOPPING, JobRunner, persist
 from harness.lab.scheduler import Scheduler
 from harness.lab.station_health import StationHealth
+from harness.lab.tables import JobRow, StationRow
 from harness.lab.worker_store import WorkerStore
-from harness.lab.workflow import JobWorkflow
+from harness.lab.workflow import Workflows
 
 log = logging.getLogger(__name__)
 
@@ -29,12 +29,12 @@ _START_S = 20.0
 
 
 class Worker:
-    """Works in threads of its own, and opens no port. A process can run one at a time."""
+    """Serves a station from threads of its own, and opens no port. A process can run one at a time."""
 
     def __init__(
         self, url: str | None, station: str, *, attended: bool = False, lost_after: float = 20
     ) -> None:
-        """`station` is a name or a path; `attended` holds for every job. Raises `SettingsError`."""
+        """Reads the station, by name or path. `attended` holds for every job. Raises `SettingsError`."""
         self.station = StationHealth(station)
         #: Set when the worker is to stop. Call `stop` then.
         self.stopping = threading.Event()
@@ -43,9 +43,9 @@ class Worker:
         self._url, self._attended, self._lost_after = url, attended, lost_after
         self._resources = ExitStack()
         self._thread = threading.Thread(target=self._serve, name="lab-worker", daemon=True)
-        self._task: JobRunner | None = None
-        self._task_lock = threading.Lock()
-        self._wary = self._away = False
+        self._runner: JobRunner | None = None
+        self._runner_lock = threading.Lock()
+        self._away, self._rf_warning = False, ""
         self._recheck_at, self._recheck_s = 0.0, _RECHECK_S[0]
 
     def start(self) -> None:
@@ -59,20 +59,21 @@ class Worker:
                 self._note_contact(error)
                 if time.monotonic() > deadline or self.stopping.wait(0.5):
                     raise
-        log.info("StationHealth %s serves the lab %s", self.station.name, self._store.db.name)
+        log.info("Station %s serves the lab %s", self.station.name, self._store.db.name)
         self._thread.start()
         threading.Thread(target=self._beat, name="lab-heartbeat", daemon=True).start()
 
     def stop(self) -> bool:
-        """A running job stops with RF off and goes back to the queue.
+        """Stops the worker. A running job stops with RF off, and goes back to the queue.
 
         Returns False if the database was away. DBOS may then still wait for it in a thread that keeps the
         process alive, and the job resumes when a worker starts here again.
         """
         self.stopping.set()
-        if task := self._task:
-            task.journal_sync.stop(STOPPING)
-            task.at_rest.wait(_STOP_S)
+        if (runner := self._runner) and not runner.handed_in:
+            runner.stop(STOPPING)
+            runner.at_rest.wait(_STOP_S)
+        self._switch_off_leftover_rf()
         deadline = time.monotonic() + _HAND_IN_S
         while self._thread.is_alive():
             self._thread.join(1)
@@ -81,7 +82,7 @@ class Worker:
         with self._resources:
             try:
                 if self._thread.ident:
-                    self._durable.close()
+                    self._workflows.close()
                     self._store.report("stopped")
             except Unreachable:
                 return False
@@ -97,7 +98,7 @@ class Worker:
             resources.callback(lock.release)
             self._store = WorkerStore(db, name)
             self._store.announce(self.station.abilities, attended=self._attended, lost_after=self._lost_after)
-            self._durable = JobWorkflow(db, f"{name}@{self._store.pc}", self._task_of)
+            self._workflows = Workflows(db, f"{name}@{self._store.pc}", self._runner_of, self.stopping)
             self._resources = resources.pop_all()
 
     def _beat(self) -> None:
@@ -118,13 +119,30 @@ class Worker:
         elif self._away and not error:
             log.info("The database is back")
         self._away = error is not None
+        if error:
+            self._switch_off_leftover_rf()
+
+    def _switch_off_leftover_rf(self) -> None:
+        """Switches off what a killed or failed run has left on, without asking the database."""
+        if (
+            self.station.may_transmit
+            and not self.failure
+            and (lock := _try_lock("station", self.station.name))
+        ):
+            try:
+                warning = self.station.make_safe()
+            finally:
+                lock.release()
+            if warning and warning != self._rf_warning:
+                log.warning("%s", warning)
+            self._rf_warning = warning
 
     def _serve(self) -> None:
         launched, complaint = False, ""
         while not self.stopping.is_set():
             try:
                 if not launched:
-                    self._durable.launch()
+                    self._workflows.launch()
                     launched = True
                 if not self._turn():
                     self.stopping.wait(_POLL_S)
@@ -137,21 +155,26 @@ class Worker:
                     self._store.report("offline", complaint)
                 self.stopping.wait(2)
         with suppress(Unreachable, Aborted):  # A job that was claimed just now goes back too.
-            if launched and (row := self._store.look()) and row.job:
-                self._carry_out(row.job, row.lease)
+            if launched and (job := self._store.look()[1]):
+                self._carry_out(job)
 
     def _turn(self) -> bool:
-        """Returns whether there may be more to do at once."""
-        if not (row := self._store.look()):
-            return False
-        if row.job:
-            self._carry_out(row.job, row.lease)
+        """Does the next thing that the station needs. Returns whether there may be more to do at once."""
+        if self._runner and not self._runner.handed_in:  # Its lease may have ended during an outage.
+            self._workflows.see_through(self._runner)
             return True
-        if row.state != "idle" or row.unsafe:
-            return self._check_station(row)
+        station, running = self._store.look()
+        if not station:
+            return False
+        if running:
+            self._carry_out(running)
+            return True
+        if station.state != "idle" or station.unsafe:
+            return self._check_station(station)
         if not (queue := self._store.queue()):
             return False
-        if not (job := Scheduler(self._store.db).choose(self.station.name, queue, wary=self._wary)):
+        wary = bool(self._runner and self._runner.outcome and self._runner.outcome.hold)
+        if not (job := Scheduler(self._store.db).choose(self.station.name, queue, wary=wary)):
             return False
         if _in_use("station", self.station.name):
             self._store.report("manual")
@@ -161,8 +184,8 @@ class Worker:
             self._store.claim(job.id)
         return True
 
-    def _check_station(self, row: Row) -> bool:
-        """Returns whether it is fit for work."""
+    def _check_station(self, row: StationRow) -> bool:
+        """Makes the station safe if it may not be, and checks it. Returns whether it is fit for work."""
         if row.state == "offline" and time.monotonic() < self._recheck_at:
             return False
         if not (lock := _try_lock("station", self.station.name)):
@@ -181,22 +204,23 @@ class Worker:
         self._recheck_at = time.monotonic() + self._recheck_s
         return not ailment
 
-    def _carry_out(self, job: int, lease: str) -> None:
-        outcome = self._durable.see_through(job, lease)
-        if outcome and (task := self._task_of(job, lease)):
-            task.hand_in(replace(outcome, unsafe=True))
-        self._wary = bool(self._task and self._task.let_down)
+    def _carry_out(self, job: JobRow) -> None:
+        if runner := self._runner_of(job.id, job.lease or ""):
+            self._workflows.see_through(runner)
 
-    def _task_of(self, job: int, lease: str) -> JobRunner | None:
-        with self._task_lock:
-            if self._task and self._task.job.lease == lease:
-                return self._task
-            if not (row := persist(lambda: self._store.job(job, lease), self.stopping)):
+    def _runner_of(self, job: int, lease: str) -> JobRunner | None:
+        """Returns the one runner of this lease, or None once the lease is over."""
+        with self._runner_lock:
+            if self._runner and self._runner.job.lease == lease:
+                return self._runner
+            if not (found := persist(lambda: self._store.job(job, lease), self.stopping)):
                 return None
-            task = self._task = JobRunner(self._store, self.station, row, self._attended, self.stopping)
+            runner = self._runner = JobRunner(
+                self._store, self.station, *found, attended=self._attended, stopping=self.stopping
+            )
         if self.stopping.is_set():
-            task.journal_sync.stop(STOPPING)
-        return task
+            runner.stop(STOPPING)
+        return runner
 
 
 def _try_lock(kind: str, name: str) -> BaseFileLock | None:

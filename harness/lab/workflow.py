@@ -1,5 +1,9 @@
-"""Runs each claimed job as a workflow, which DBOS takes up again after a crash. Only this imports DBOS."""
+"""Runs each claimed job as a DBOS workflow with a step for each case, and each prompt as a small workflow.
 
+DBOS waits without end for a database that is away. So no thread in this module ever holds the bench.
+"""
+
+import logging
 import threading
 import time
 from collections.abc import Callable
@@ -8,99 +12,169 @@ from typing import Any
 
 from dbos import DBOS, DBOSConfig, DBOSPortableJSONSerializer, SetWorkflowID
 
-from harness.lab.database import POSTGRESQL_LIMITS, Database
-from harness.lab.job_runner import JobRunner
-from harness.lab.worker_store import JobOutcome
+from harness.engine.operator import Answer
+from harness.lab import prompts
+from harness.lab.database import Database
+from harness.lab.errors import Unreachable
+from harness.lab.job_runner import STOPPING, UNFINISHED, JobRunner
+from harness.lab.job_store import CANCELLED
 
-#: DBOS recovers only workflows of the same version. Change it only when the steps below change.
-APPLICATION_VERSION = "1"
-MAX_RECOVERIES = 10
+log = logging.getLogger(__name__)
+
+#: DBOS recovers only workflows of the same version. Change it when the steps change: a job that was under
+#: way then gets a new workflow, which goes on from the journal.
+APPLICATION_VERSION = "2"
+MAX_DEATHS = 10
 _START_S = 30.0
+_POLL_S = 0.2
+#: A prompt that the run has withdrawn stays posted for up to this long.
+_RECEIVE_S = 1.0
 
 
-class JobWorkflow:
-    """One to a process, as DBOS is."""
+class Workflows:
+    """A worker's use of DBOS. A process can have one at a time."""
 
-    def __init__(self, db: Database, executor: str, task_of: Callable[[int, str], JobRunner | None]) -> None:
-        """`task_of(job, lease)` gives None once the lease is over, which ends that lease's workflow."""
-        self._db, self._executor, self._task_of = db, executor, task_of
+    def __init__(
+        self,
+        db: Database,
+        executor: str,
+        runner_of: Callable[[int, str], JobRunner | None],
+        stopping: threading.Event,
+    ) -> None:
+        """`runner_of(job, lease)` gives None once the lease is over, which ends that lease's workflow."""
+        self._db, self._executor, self._runner_of, self._stopping = db, executor, runner_of, stopping
         # A recovered workflow goes back to its queue. With one for each executor, no other PC can take it.
         self._queue = f"station {executor}"
-        self._begun: set[str] = set()
-        self._over: set[str] = set()
-        self._news = threading.Event()
+        # The runners whose workflows have last begun, and last left, in this process.
+        self._begun: JobRunner | None = None
+        self._left: JobRunner | None = None
+        self._followed: JobRunner | None = None
+        self._closed = threading.Event()
+        self._prompter = threading.Thread(target=self._post_prompts, name="lab-prompts", daemon=True)
 
     def launch(self) -> None:
+        """Starts DBOS, which recovers the workflow of a job that was under way."""
         config: DBOSConfig = {
             "name": "mcxbench",
-            "system_database_url": self._db.url.render_as_string(hide_password=False),
+            "system_database_url": self._db.url.render_as_string(),
+            "system_database_engine": self._db.engine,
             "application_version": APPLICATION_VERSION,
             "executor_id": self._executor,
             "serializer": DBOSPortableJSONSerializer(),
             "enable_otlp": False,
             "use_listen_notify": False,
-            "sys_db_pool_size": 4,
+            "notification_listener_polling_interval_sec": 0.05,
             # It logs a traceback a second while the database is away. The worker says so once.
             "log_level": "CRITICAL",
         }
-        if not self._db.embedded:
-            config["db_engine_kwargs"] = {"connect_args": dict(POSTGRESQL_LIMITS), "pool_pre_ping": True}
         try:
             DBOS(config=config)
-            self._workflow = self._define()
+            self._delete_prompts()
+            # DBOS counts the first start and the first recovery as free.
+            register = DBOS.workflow(name="job", max_recovery_attempts=MAX_DEATHS - 1)
+            self._job = register(lambda job, lease: self._run_job(job, lease))
+            self._prompt = DBOS.workflow(name="prompt")(lambda prompt: self._ask(prompt))
             DBOS.listen_queues([self._queue])
-            DBOS.launch()
-            DBOS.register_queue(self._queue, on_conflict="always_update")
+            with self._db.reaching():
+                DBOS.launch()
+                DBOS.register_queue(self._queue, on_conflict="always_update")
         except BaseException:
-            self.close()
+            DBOS.destroy(destroy_registry=True)
             raise
+        self._prompter.start()
 
     def close(self) -> None:
+        self._closed.set()
+        if self._prompter.ident:
+            self._prompter.join(3 * _RECEIVE_S)
         DBOS.destroy(destroy_registry=True)
 
-    def see_through(self, job: int, lease: str) -> JobOutcome | None:
-        """Starts the lease's workflow unless it exists, and waits. Gives an outcome if it will never run."""
-        with SetWorkflowID(f"job-{job}-{lease}"):
-            handle = DBOS.enqueue_workflow(self._queue, self._workflow, job, lease)
-        deadline = time.monotonic() + _START_S
-        while lease not in self._over:
-            if lease not in self._begun:
-                DBOS.wake_queue(self._queue)
-            if not self._news.wait(0.25) and lease not in self._begun:
-                status = handle.get_status().status
-                if status == "MAX_RECOVERY_ATTEMPTS_EXCEEDED":
-                    return JobOutcome(
-                        "done", f"the worker died {MAX_RECOVERIES} times in this job", "error", 3
-                    )
-                if lease not in self._begun and (
-                    status not in ("ENQUEUED", "PENDING") or time.monotonic() > deadline
-                ):
-                    return JobOutcome("queued", f"its workflow did not start, and is {status}")
-            self._news.clear()
-        self._begun.discard(lease)
-        self._over.discard(lease)
-        return None
+    def see_through(self, runner: JobRunner) -> None:
+        """Starts the job's workflow unless it exists, and returns once the job is handed in.
 
-    def _define(self) -> Callable[[int, str], None]:
-        # A step that was cut off runs again, and `perform` then resumes from the journal.
-        @DBOS.step(name="perform")
-        def perform(job: int, lease: str) -> dict[str, Any] | None:
-            task = self._task_of(job, lease)
-            return asdict(task.perform()) if task else None
+        It raises `Unreachable` at an outage, and can then be called again.
+        """
+        job = runner.job
+        id = f"job-{job.id}-{job.lease}-v{APPLICATION_VERSION}"
+        with self._db.reaching():
+            if self._followed is not runner:
+                with SetWorkflowID(id):
+                    DBOS.enqueue_workflow(self._queue, self._job, job.id, job.lease)
+                self._followed = runner
+            deadline = time.monotonic() + _START_S
+            while not runner.handed_in:
+                if self._begun is not runner:
+                    DBOS.wake_queue(self._queue)
+                runner.journal_sync.news.wait(_POLL_S)
+                runner.journal_sync.news.clear()
+                if not runner.handed_in and not self._is_alive(id, runner, deadline):
+                    runner.finish()
 
-        @DBOS.step(name="hand_in")
-        def hand_in(job: int, lease: str, outcome: dict[str, Any]) -> None:
-            if task := self._task_of(job, lease):
-                task.hand_in(JobOutcome(**outcome))
+    def _is_alive(self, id: str, runner: JobRunner, deadline: float) -> bool:
+        """Passes on the journal and a cancel. If the workflow will not end the job, tells the runner why."""
+        if (job := runner.sync()) and job.cancel:
+            self._db.workflows.cancel_workflow(id)
+        found = self._db.workflows.list_workflows(workflow_ids=[id], load_input=False, load_output=False)
+        status = found[0].status if found else "deleted"
+        stuck = self._begun is not runner and time.monotonic() > deadline
+        if status in ("ENQUEUED", "PENDING") and job and not stuck and self._left is not runner:
+            return True
+        if status == "MAX_RECOVERY_ATTEMPTS_EXCEEDED":
+            runner.give_up(f"the worker died {MAX_DEATHS} times in this job")
+        elif status == "CANCELLED":
+            runner.stop(CANCELLED)
+        else:
+            runner.stop(STOPPING if self._stopping.is_set() else UNFINISHED)
+        return False
 
-        @DBOS.workflow(name="job", max_recovery_attempts=MAX_RECOVERIES)
-        def workflow(job: int, lease: str) -> None:
-            self._begun.add(lease)
+    def _run_job(self, job: int, lease: str) -> None:
+        """The workflow of a job. After a crash, DBOS skips the steps that had ended."""
+        if not (runner := self._runner_of(job, lease)):
+            return
+        self._begun = runner
+        try:
+            case = DBOS.run_step({"name": "prepare the bench"}, runner.begin)
+            while case:
+                case = DBOS.run_step({"name": f"case {case}"}, runner.play, case)
+            DBOS.run_step({"name": "hand in"}, runner.finish)
+        finally:
+            self._left = runner
+
+    def _ask(self, prompt: dict[str, Any]) -> None:
+        """The workflow of a prompt. It ends at once if it is recovered, since its run is gone."""
+        id, runner = prompt["id"], self._followed
+        if runner and runner.operator.asks(id):
+            DBOS.set_event(prompts.EVENT, prompt)
+            while runner.operator.asks(id):
+                if answer := DBOS.recv(timeout_seconds=_RECEIVE_S):
+                    runner.operator.deliver(id, Answer(*answer))
+
+    def _post_prompts(self) -> None:
+        posted = False
+        while not self._closed.is_set():
             try:
-                if outcome := perform(job, lease):
-                    hand_in(job, lease, outcome)
-            finally:
-                self._over.add(lease)
-                self._news.set()
+                if posted:
+                    self._delete_prompts()
+                    posted = False
+                if not (runner := self._followed):
+                    self._closed.wait(_POLL_S)
+                elif prompt := runner.operator.await_prompt(_POLL_S):
+                    runner.sync()  # Whoever sees a prompt can read the journal up to it.
+                    posted = True
+                    with self._db.reaching(), SetWorkflowID(prompts.workflow_id(runner.job, prompt.id)):
+                        self._prompt(asdict(prompt))
+            except Exception as error:
+                if not isinstance(error, Unreachable):
+                    log.error("A prompt could not be posted: %s", self._db.explain(error))
+                self._closed.wait(1)
 
-        return workflow
+    def _delete_prompts(self) -> None:
+        """Deletes this executor's prompts with their answers, of which one may be a password."""
+        with self._db.transaction() as session:
+            if not self._db.has_workflows(session):
+                return
+        with self._db.reaching():
+            client = self._db.workflows
+            found = client.list_workflows(name="prompt", executor_id=self._executor, load_input=False)
+            if found:
+                client.delete_workflows([one.workflow_id for one in found])

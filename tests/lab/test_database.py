@@ -5,11 +5,10 @@ from contextlib import closing
 
 import pytest
 
-from harness.lab import database, job_store
+from harness.lab import job_store
 from harness.lab.client import Lab
 from harness.lab.database import Database
 from harness.lab.errors import Refused, Unreachable
-from harness.lab.schema import MIGRATIONS
 from tests.support.lab import on_both, on_postgresql
 from tests.support.lab_postgres import PASSWORD
 
@@ -42,29 +41,6 @@ def test_several_may_open_a_new_database_at_once(kind, request, tmp_path):
         assert len(set(pool.map(open_it, range(6)))) == 1
 
 
-@on_both
-def test_a_migration_keeps_the_jobs_and_shuts_out_the_earlier_version(site, monkeypatch):
-    job, post = site.lab.submit("virtual-phone"), site.post("virtual")
-    with monkeypatch.context() as later:
-        later.setattr(database, "MIGRATIONS", [*MIGRATIONS, ("ALTER TABLE lab_jobs ADD owner TEXT",)])
-        with Lab(site.url) as lab:
-            assert lab.job(job).state == "queued"
-    assert site.db.one("SELECT owner FROM lab_jobs").owner is None
-    for use in (lambda: Lab(site.url), post.beat):
-        with pytest.raises(Refused, match=rf"schema version {len(MIGRATIONS) + 1}.*Upgrade mcxbench"):
-            use()
-
-
-@on_both
-def test_a_migration_that_fails_changes_nothing(site, monkeypatch):
-    with monkeypatch.context() as later:
-        later.setattr(database, "MIGRATIONS", [*MIGRATIONS, ("DROP TABLE lab_places", "NONSENSE")])
-        with pytest.raises(Unreachable):
-            Lab(site.url)
-    with Lab(site.url) as lab:
-        assert lab.status().jobs == []
-
-
 @pytest.mark.parametrize(
     "url",
     [
@@ -85,7 +61,7 @@ def test_a_bad_url_is_refused_without_repeating_it(url):
 
 @on_postgresql
 def test_no_message_gives_the_password_away(site):
-    in_query = site.url.replace(f":{PASSWORD}", "") + f"?password={PASSWORD}"
+    in_query = site.url.replace(f":{PASSWORD}", "") + f"&password={PASSWORD}"
     with Lab(in_query) as lab:
         assert PASSWORD not in lab.name + site.lab.name
     with pytest.raises(Unreachable, match="password authentication failed") as wrong:
@@ -94,7 +70,7 @@ def test_no_message_gives_the_password_away(site):
     with site.outage():
         done = site.command("status")
     assert done.returncode == 3
-    assert "127.0.0.1" in done.stderr
+    assert site.db.url.database in done.stderr
     assert PASSWORD not in done.stderr
     assert site.lab.status().jobs == []
 
@@ -110,6 +86,6 @@ def test_a_file_that_is_no_database_is_left_alone(tmp_path):
 @on_both
 def test_any_text_from_a_device_can_be_stored(site):
     job = site.lab.submit("virtual-phone")
-    with site.db.transaction() as tx:
-        job_store.note(tx, int(job), "\0 \udc80 '; CLOCK :job %s é")
+    with site.db.transaction() as session:
+        job_store.note(session, int(job), "\0 \udc80 '; CLOCK :job %s é")
     assert site.told(job) == "\\x00 \\udc80 '; CLOCK :job %s é"

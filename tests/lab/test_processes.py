@@ -9,6 +9,7 @@ from contextlib import closing
 
 import psutil
 import pytest
+import sqlalchemy as sa
 
 from harness.virtual.instruments.smbv100b import Smbv100bEmulator
 from harness.virtual.world import World
@@ -40,7 +41,7 @@ def test_the_commands_keep_their_contract(site):
         try:
             assert waiting.stdout.readline() == "3\n"
             first = site.prompt("3")
-            assert "Job 3 asks: 5.3 step" in site.command("status").stdout
+            assert "Job 3 asks: Case 5.3 (1 of 6), step 1 (1 of" in site.command("status").stdout
             assert site.command("answer", "3").returncode == 0
             assert site.prompt("3").text != first.text
         finally:
@@ -143,3 +144,30 @@ def test_a_worker_stops_and_starts_while_the_database_is_away(site):
     # DBOS took the same workflow up again: the job never left its station.
     assert site.told(job).splitlines()[:2] == ["Started on station bench", "Resumed on station bench"]
     assert PASSWORD not in site.log("bench")
+
+
+def test_a_killed_job_goes_on_after_its_finished_steps_until_it_is_given_up(site):
+    worker = site.process(site.station("bench"))
+    faults = ["alias-deactivation-expires"]
+    job = site.lab.submit(
+        site.device("phone"), station="bench", cases=["5.8", "5.5"], faults=faults, step=True
+    )
+    site.step_to(job, "5.5")
+    kill(worker)
+    (workflow,) = site.db.workflows.list_workflows(name="job")
+    steps = site.db.workflows.list_workflow_steps(workflow.workflow_id)
+    assert [step["function_name"] for step in steps] == ["prepare the bench", "case 5.8, attempt 1"]
+
+    # As if it had started nine times, and died in each.
+    site.execute(sa.text("UPDATE workflow_status SET recovery_attempts = 9"))
+    worker = site.process("bench")
+    until(lambda: "Resumed" in site.told(job))
+    assert site.prompt(job).text.startswith("5.5")
+    kill(worker)
+    site.process("bench")
+
+    ended, result = site.finished(job), site.result(job)
+    assert (ended.verdict, ended.exit_status, result["verdict"]) == ("fail", 1, "fail")
+    assert ended.verdicts == {case["id"]: case["verdict"] for case in result["cases"]}
+    assert ended.verdicts == {"5.8": "fail", "5.5": "error"}
+    assert "died 10 times" in ended.reason and "died 10 times" in result["cases"][1]["reason"]

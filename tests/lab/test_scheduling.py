@@ -3,11 +3,13 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+import sqlalchemy as sa
 
 from harness.lab.errors import NotFound, Refused
 from harness.lab.job_spec import JobSpec
 from harness.lab.scheduler import Scheduler
 from harness.lab.station_health import StationHealth
+from harness.lab.tables import HoldRow
 from harness.lab.worker_store import JobOutcome, WorkerStore
 from harness.settings.errors import SettingsError
 from tests.support.lab import on_both
@@ -15,46 +17,41 @@ from tests.support.lab import on_both
 PASSED = JobOutcome("done", "", "pass", 0)
 
 
-def choice(post, wary=False):
-    job = Scheduler(post.db).choose(post.station, post.queue(), wary=wary)
+def choice(store, wary=False):
+    job = Scheduler(store.db).choose(store.station, store.queue(), wary=wary)
     return job and str(job.id)
 
 
-def take(post):
-    job = choice(post)
-    post.claim(int(job))
+def take(store):
+    job = choice(store)
+    store.claim(int(job))
     return job
 
 
-def held(post):
-    row = post.look()
-    return post.job(row.job, row.lease)
+def held(store):
+    return store.look()[1]
 
 
-def hand_in(post, outcome=PASSED):
-    assert post.hand_in(held(post), outcome, [])
-
-
-def lose(site, station):
-    site.db.run("UPDATE lab_stations SET seen = 0 WHERE name = :name", name=station)
+def hand_in(store, outcome=PASSED):
+    assert store.hand_in(held(store), outcome, [])
 
 
 @on_both
 def test_higher_priority_goes_first_and_then_the_oldest(site):
-    post = site.post("virtual")
+    store = site.store("virtual")
     ids = [site.lab.submit("virtual-phone", "smoke", priority=priority) for priority in (0, 5, -1, 5, 0)]
     expected = [ids[index] for index in (1, 3, 0, 4, 2)]
     assert [(job.position, job.id) for job in site.lab.status().jobs] == list(enumerate(expected, 1))
     assert [site.lab.job(id).position for id in expected] == [1, 2, 3, 4, 5]
     for id in expected:
-        assert take(post) == id
-        hand_in(post)
+        assert take(store) == id
+        hand_in(store)
     assert [job.id for job in site.lab.history("virtual-phone")] == expected[::-1]
     assert [job.id for job in site.lab.status(2).jobs] == expected[:-3:-1]
 
 
 def test_a_job_whose_device_is_busy_blocks_no_other(site):
-    one, two = site.post(site.station("one")), site.post(site.station("two"))
+    one, two = site.store(site.station("one")), site.store(site.station("two"))
     first, second = (site.lab.submit("virtual-phone", priority=9) for _ in range(2))
     other = site.lab.submit(site.device("other"))
     assert (take(one), take(two)) == (first, other)
@@ -62,7 +59,7 @@ def test_a_job_whose_device_is_busy_blocks_no_other(site):
 
 
 def test_a_device_goes_to_its_first_job_whichever_station_looks_first(site):
-    one, two = site.post(site.station("one")), site.post(site.station("two"))
+    one, two = site.store(site.station("one")), site.store(site.station("two"))
     later = site.lab.submit("virtual-phone", station="two")
     urgent = site.lab.submit("virtual-phone", station="one", priority=1)
     assert (choice(two), choice(one)) == (None, urgent)
@@ -73,15 +70,15 @@ def test_a_device_goes_to_its_first_job_whichever_station_looks_first(site):
 
 @on_both
 def test_of_stations_that_race_for_one_device_only_one_gets_it(site):
-    posts = [site.post(site.station(f"s{number}")) for number in range(4)]
+    stores = [site.store(site.station(f"s{number}")) for number in range(4)]
     jobs = [int(site.lab.submit("virtual-phone", "smoke")) for _ in range(2)]
     with ThreadPoolExecutor(4) as pool:
-        list(pool.map(WorkerStore.claim, posts, jobs * 2))
+        list(pool.map(WorkerStore.claim, stores, jobs * 2))
     assert sorted(job.state for job in site.lab.status().jobs) == ["queued", "running"]
 
 
 def test_a_job_goes_only_to_a_station_that_can_run_all_its_cases(site):
-    bare, full = site.post(site.station("bare", gnss={"driver": "none"})), site.post(site.station("full"))
+    bare, full = site.store(site.station("bare", gnss={"driver": "none"})), site.store(site.station("full"))
     job = site.lab.submit("virtual-phone", cases=["5.8", "5.9"])
     assert (choice(bare), choice(full)) == (None, job)
 
@@ -97,7 +94,7 @@ def test_a_job_goes_only_to_a_station_that_can_run_all_its_cases(site):
     ],
 )
 def test_a_job_that_no_station_could_serve_is_refused_with_the_reason(site, device, station, reason):
-    site.post(site.station("bench", **station))
+    site.store(site.station("bench", **station))
     with pytest.raises(Refused, match=f"station 'bench': .*{reason}"):
         site.lab.submit(device)
     assert site.lab.status().jobs == []
@@ -130,21 +127,22 @@ def test_a_bad_job_is_refused_and_files_are_taken_by_name_only(site, arguments, 
 
 
 def test_a_job_keeps_its_files_as_they_were_submitted(site):
-    post = site.post("virtual")
+    store = site.store("virtual")
     site.device("phone", release=15, documents={"group": "group.xml"})
     (site.folder / "config/devices/group.xml").write_bytes(b"<group/>\xff")
     site.lab.submit("phone", site.write("plan", "mine", {"cases": ["5.8"]}))
     (site.folder / "config").rename("gone")
     site.write("plan", "mine", {"cases": ["5.3"]})
-    take(post)
-    settings = JobSpec.decode(held(post).content).settings(StationHealth("virtual").document)
+    take(store)
+    _, spec = store.job(held(store).id, held(store).lease)
+    settings = JobSpec.decode(spec).settings(StationHealth("virtual").document)
     assert (settings.plan.cases, settings.device.release) == (("5.8",), 15)
     assert settings.documents == {"group": b"<group/>\xff"}
 
 
 def test_a_cabled_device_is_moved_only_when_its_own_station_is_out(site):
-    home = site.post(site.station("home", "ip-only", devices=["operator"]))
-    spare = site.post(site.station("spare", "ip-only"))
+    home = site.store(site.station("home", "ip-only", devices=["operator"]))
+    spare = site.store(site.station("spare", "ip-only"))
     job = site.lab.submit("operator", "smoke")
     assert (choice(spare), choice(home)) == (None, job)
     home.report("offline", "no power")
@@ -156,32 +154,32 @@ def test_a_cabled_device_is_moved_only_when_its_own_station_is_out(site):
 
 @pytest.mark.parametrize("attended", [False, True])
 def test_a_move_goes_last_while_nobody_is_there(site, attended):
-    post = site.post("ip-only", attended=attended)
+    store = site.store("ip-only", attended=attended)
     moved, software = site.lab.submit("operator", "smoke"), site.lab.submit("console-client", "smoke")
-    assert choice(post) == (moved if attended else software)
+    assert choice(store) == (moved if attended else software)
 
 
 @on_both
 def test_sick_devices_take_turns_with_the_other_jobs(site):
-    post = site.post("virtual")
+    store = site.store("virtual")
     sick, well = site.lab.submit(site.device("sick"), priority=1), site.lab.submit("virtual-phone")
-    take(post)
-    hand_in(post, JobOutcome("queued", "no SIM", hold=3600))
-    assert choice(post) == well
+    take(store)
+    hand_in(store, JobOutcome("queued", "no SIM", hold=3600))
+    assert choice(store) == well
     assert site.lab.job(sick).reason == "at virtual, no SIM"
-    site.db.run("UPDATE lab_holds SET until = 0")
-    assert (choice(post, wary=True), choice(post)) == (well, sick)
+    site.execute(sa.update(HoldRow).values(until=0))
+    assert (choice(store, wary=True), choice(store)) == (well, sick)
 
 
 @on_both
 def test_freeing_a_lost_station_requeues_its_job_and_ends_its_lease(site):
-    one, two = site.post(site.station("one")), site.post(site.station("two"))
+    one, two = site.store(site.station("one")), site.store(site.station("two"))
     job = site.lab.submit("virtual-phone")
     take(one)
     stale = held(one)
     with pytest.raises(Refused, match="not lost"):
         site.lab.free("one")
-    lose(site, "one")
+    site.lose("one")
     assert (site.state_of("one").state, choice(two)) == ("lost", None)
     assert site.lab.free("one").state == "queued"
     assert take(two) == job
@@ -190,22 +188,22 @@ def test_freeing_a_lost_station_requeues_its_job_and_ends_its_lease(site):
 
 
 def test_a_job_cancelled_on_a_lost_station_ends_when_that_is_freed(site):
-    post, job = site.post("virtual"), site.lab.submit("virtual-phone")
-    take(post)
-    lose(site, "virtual")
+    store, job = site.store("virtual"), site.lab.submit("virtual-phone")
+    take(store)
+    site.lose("virtual")
     assert site.lab.cancel(job).cancelling
     assert site.lab.free("virtual").state == "cancelled"
 
 
 @on_both
 def test_another_pc_gets_a_station_only_once_it_is_lost(site):
-    old, job = site.post("virtual"), site.lab.submit("virtual-phone")
+    old, job = site.store("virtual"), site.lab.submit("virtual-phone")
     take(old)
     new, abilities = WorkerStore(site.db, "virtual"), StationHealth("virtual").abilities
     new.pc = "elsewhere"
     with pytest.raises(Refused, match="already has a worker on"):
         new.announce(abilities, attended=False, lost_after=60)
-    lose(site, "virtual")
+    site.lose("virtual")
     new.announce(abilities, attended=False, lost_after=60)
     old.claim(int(job))
     assert site.lab.job(job).state == "queued"
@@ -214,14 +212,39 @@ def test_another_pc_gets_a_station_only_once_it_is_lost(site):
 
 
 def test_cancelling_is_final_for_a_queued_job_and_too_late_for_a_done_one(site):
-    post = site.post("virtual")
+    store = site.store("virtual")
     done, queued = site.lab.submit("virtual-phone"), site.lab.submit("virtual-phone")
-    take(post)
-    hand_in(post)
+    take(store)
+    hand_in(store)
     assert site.lab.cancel(queued).state == site.lab.cancel(queued).state == "cancelled"
-    assert choice(post) is None
+    assert choice(store) is None
     with pytest.raises(Refused, match="already done"):
         site.lab.cancel(done)
     for id in ("99", "x", "9" * 30, "²", ""):
         with pytest.raises(NotFound):
             site.lab.cancel(id)
+
+
+def test_each_device_gets_a_job_with_its_labels(site):
+    devices = [site.device("a", meta={"sample": "A1", "build": "6"}), site.device("b")]
+    ids = site.lab.submit_all(devices, "smoke", meta={"Build": " 7.1 "})
+    assert [(job.device, job.meta) for job in map(site.lab.job, ids)] == [
+        ("a", {"sample": "A1", "build": "7.1"}),
+        ("b", {"build": "7.1"}),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("devices", "options", "cause"),
+    [
+        (["virtual-phone", "virtual-fone"], {}, "there is no device"),
+        (["virtual-phone", "operator"], {"station": "virtual"}, "could ever run plan all with operator"),
+        (["virtual-phone", "virtual-phone"], {}, "given twice"),
+        (["virtual-phone"], {"meta": {"=": "x"}}, "meta: a key must be"),
+        ([], {}, "at least one device"),
+    ],
+)
+def test_no_job_is_queued_if_any_of_them_is_refused(site, devices, options, cause):
+    with pytest.raises(SettingsError, match=cause):
+        site.lab.submit_all(devices, **options)
+    assert site.lab.status().jobs == []

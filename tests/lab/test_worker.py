@@ -15,6 +15,7 @@ from harness.virtual.client.app import ReferenceApp
 from harness.virtual.modem import ModemEmulator
 from harness.virtual.phone import Phone
 from harness.virtual.world import World
+from tests.support.bench import free_port
 from tests.support.lab import on_both, until
 
 FAULT = "alias-deactivation-expires"
@@ -84,8 +85,7 @@ def test_a_manual_run_keeps_the_jobs_of_its_station_and_of_its_device_waiting(si
 
 
 def test_a_sick_station_goes_offline_with_its_reason_and_comes_back(site):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        port = probe.getsockname()[1]
+    port = free_port()
     site.thread(site.station("bench", ss={"sip_port": port}))
     site.await_station("bench", "idle")
     with socket.create_server(("127.0.0.1", port)):
@@ -166,10 +166,7 @@ def test_a_stopped_worker_gives_its_job_back_and_another_station_ends_it(site):
     with pytest.raises(Refused, match="already has a worker"):
         Worker(site.url, "one").start()
     job = site.lab.submit(site.device("phone"), cases=["5.8", "5.5"], faults=[FAULT], step=True)
-    for _ in range(20):
-        if (prompt := site.prompt(job)).text.startswith("5.5"):
-            break
-        site.lab.answer(job, prompt.id, "")
+    site.step_to(job, "5.5")
     assert worker.stop()
     assert (site.lab.job(job).state, site.state_of("one").state) == ("queued", "stopped")
 

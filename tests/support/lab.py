@@ -8,10 +8,12 @@ import time
 from contextlib import ExitStack, closing, contextmanager
 
 import pytest
+import sqlalchemy as sa
 
 from harness.lab.client import Lab
 from harness.lab.database import Database
 from harness.lab.station_health import StationHealth
+from harness.lab.tables import StationRow
 from harness.lab.worker_store import WorkerStore
 from harness.settings.files import FOLDERS
 from harness.settings.load import read
@@ -54,17 +56,19 @@ class Site:
     def device(self, name, shipped="virtual-phone", **changes):
         return self.write("device", name, merged(merged(read("device", shipped).data, PLAIN), changes))
 
-    def post(self, station, *, attended=False, lost_after=3600):
+    def store(self, station, *, attended=False, lost_after=3600):
         """An idle station without a worker, whose part the test plays."""
-        post = WorkerStore(self.db, station)
-        post.announce(StationHealth(station).abilities, attended=attended, lost_after=lost_after)
-        post.report("idle")
-        return post
+        store = WorkerStore(self.db, station)
+        store.announce(StationHealth(station).abilities, attended=attended, lost_after=lost_after)
+        store.report("idle")
+        return store
 
-    store = post
+    def execute(self, statement):
+        with self.db.transaction() as session:
+            session.execute(statement)
 
     def lose(self, station):
-        self.db.run("UPDATE lab_stations SET seen = 0 WHERE name = :name", name=station)
+        self.execute(sa.update(StationRow).where(StationRow.name == station).values(seen=0))
 
     def thread(self, station, **options):
         """A worker in this process."""
@@ -123,6 +127,20 @@ class Site:
 
     def records(self, id, *kinds):
         return [record for record in self.lab.journal(id) if record["kind"] in kinds]
+
+    def step_to(self, id, case):
+        """Steps a job on to its first prompt in this case."""
+        while not (prompt := self.prompt(id)).text.startswith(case):
+            self.lab.answer(id, prompt.id, "")
+
+    def result(self, id):
+        return json.loads(self.lab.read(id, "result.json"))
+
+    @contextmanager
+    def freeze(self):
+        """PostgreSQL takes bytes, and answers nothing."""
+        with self._cluster.frozen():
+            yield
 
     @contextmanager
     def outage(self):
