@@ -6,6 +6,7 @@ from typing import Annotated
 import typer
 
 from harness.cli.options import DeviceName, PixitName, StationName
+from harness.cli.output import print_files
 
 
 def export(
@@ -19,6 +20,7 @@ def export(
     from harness.runs.settings import load_bench
 
     settings = load_bench(station, device, pixit)
+    print_files(settings)
     for path in export.export(settings, folder):
         print(f"wrote  {path}")
     if not settings.opens_sip_tls:

@@ -104,7 +104,7 @@ def load_plan(document: Document, known_cases: Collection[str], cases: Sequence[
 
 def load_station(document: Document) -> tuple[Station, dict[str, DriverChoice]]:
     station, drivers = _with_drivers(document, Station, ("cell", "gnss"))
-    if station.virtual and not ip_address(station.ss.host).is_loopback:
+    if station.virtual and not station.virtual.ipsec and not ip_address(station.ss.host).is_loopback:
         raise SettingsError(f"{document.where('ss', 'host')}: a virtual station listens on loopback only")
     paths = {
         key: str((document.path.parent / name).resolve())

@@ -30,7 +30,16 @@ def make_handset(world: World, device: Device, pixit: Pixit, provisioning: Provi
     traits = Traits(virtual.transport, virtual.authorisation)
     usim, storage = device.usim, Storage() if virtual.remembers else None
     return Handset(
-        world, provisioning, account, device.sip, Card(usim), usim.imsi, device.security, traits, storage
+        world,
+        provisioning,
+        account,
+        device.sip,
+        Card(usim),
+        usim.imsi,
+        device.security,
+        traits,
+        storage,
+        virtual.volte,
     )
 
 

@@ -25,3 +25,5 @@ class Handset:
     traits: Traits = field(default_factory=Traits)
     #: None if the app keeps nothing from one log-in to the next.
     storage: Storage | None = None
+    #: Whether the phone's own VoLTE stack registers beside the app.
+    volte: bool = False

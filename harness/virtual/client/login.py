@@ -17,6 +17,7 @@ from harness.virtual.client.message import Part
 from harness.virtual.client.session_core import SessionCore
 from harness.virtual.client.signin import obtain_tokens
 from harness.virtual.client.storage import Storage
+from harness.virtual.client.volte import volte_beside
 
 _PROFILE, _SERVICE = "org.3gpp.mcptt.user-profile", "org.3gpp.mcptt.service-config"
 _GROUP_KEYS = f"~~/group/list-service/mgktp:GKTPs?xmlns(mgktp={names.NS['gktp']})"
@@ -43,7 +44,7 @@ class Login:
         """Logs in without an identity server: the form is the app's own, and the token is made up."""
         await self._session.ask(Form("Log in", (Field("user"), Field("password", secret=True))))
         self._account.access_token = token_urlsafe(24)
-        await self._session.registration.register()
+        await self._register()
         await self._register_token()
         await self._publish_settings()
 
@@ -53,7 +54,7 @@ class Login:
         account.psi = initial.psi
         tokens = await obtain_tokens(self._https, initial, session.ask, self._storage.tokens)
         self._storage.tokens, account.mcptt_id, account.access_token = tokens, tokens.mcptt_id, tokens.access
-        await session.registration.register()
+        await self._register()
         await session.subscriptions.start(
             Topic("reg", "reg", names.REGINFO, list, lambda _: None, target=account.public_id, expires=600000)
         )
@@ -65,6 +66,10 @@ class Login:
         await self._publish_settings()
         await session.react("authorised")
         await self._join_groups(initial, self._keys)
+
+    async def _register(self) -> None:
+        async with volte_beside(self._session.network, self._session.handset):
+            await self._session.registration.register()
 
     def _csk(self) -> list[Part]:
         return [Part(names.MIKEY, data=self._keys.upload)] if self._keys else []

@@ -1,10 +1,13 @@
 """The full preamble against the virtual phone, seen in the journal and the verdict of a run."""
 
 import re
+from itertools import count
 
 import pytest
 
+from drivers.errors import DriverError
 from harness.engine import preamble
+from harness.engine.user import User
 from harness.runs.export import provisioning
 from harness.runs.settings import load
 from harness.ss.simulator import SystemSimulator
@@ -36,19 +39,16 @@ def test_a_second_log_in_reaches_every_stage_with_or_without_a_memory(tmp_path, 
     assert not [text for text in outcome.result["deviations"] if "location reporting" in text]
 
 
-def test_a_profile_that_always_expects_the_form_still_passes(tmp_path):
-    steps = [
-        {"tap": {"id": "log_in"}},
-        {"type": {"id": "user", "value": "{username}"}},
-        {"type": {"id": "password", "value": "{password}"}},
-        {"tap": {"id": "submit"}},
-    ]
-    device = NO_MODEM | {"mmi": {"actions": {"log_in": steps}}}
-    run = make_run(tmp_path, "6.1.4.1", station=NO_CELL, device=device, repeat=2)
-    options = vars(run.settings.drivers["mmi"].options)
-    at(run, lambda: options.update(timeout=0.2), kind="stage", stage="group key", attempt=2)
-    at(run, lambda: options.update(timeout=10), kind="phase", phase="body", attempt=2)
-    outcome = finish(run, tmp_path)
+def test_a_log_in_action_that_misses_the_form_is_forgiven_if_the_ue_is_authorised(tmp_path, monkeypatch):
+    perform, log_ins = User.perform, count()
+
+    def miss_the_second_form(user, action, values, **options):
+        perform(user, action, values, **options)
+        if action == "log_in" and next(log_ins):
+            raise DriverError("the phone", "shows no password field", "Check the profile")
+
+    monkeypatch.setattr(User, "perform", miss_the_second_form)
+    outcome = run_cases(tmp_path, "6.1.4.1", station=NO_CELL, device=NO_MODEM, repeat=2)
     assert outcome.case["verdict"] == "pass"
     assert any("under if_shown" in record["text"] for record in outcome.records("note"))
 

@@ -26,7 +26,7 @@ def launch(pixit, caplog):
 
     def launch(transport="tcp", host="127.0.0.1", habits=(), faults=(), start=True, serve=True, **settings):
         network, world = ScriptedNetwork(transport, host), World(0.01, wifi=True)
-        virtual = {"transport": transport, "habits": habits}
+        virtual = {"transport": transport, "habits": habits, "volte": False}
         device = Device(name="phone", mmi={"driver": "operator"}, virtual=virtual, **settings)
         app = ReferenceApp(world, device, pixit, faults)
         opened.extend((app, network))

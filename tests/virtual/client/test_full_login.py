@@ -24,7 +24,9 @@ COMMAND = b'<command-list xmlns="urn:3gpp:ns:affiliationCommand:1.0"/>'
 class Phone:
     def __init__(self, web, password=PASSWORD, faults=(), **settings):
         self.services, self.network, self.world = web.services, ScriptedNetwork(), World(0.01, wifi=True)
-        device = Device(name="ue", preamble="full", mmi={"driver": "operator"}, **settings)
+        device = Device(
+            name="ue", preamble="full", mmi={"driver": "operator"}, virtual={"volte": False}, **settings
+        )
         # Only the public identity is the phone's own: the rest must come from the network.
         pixit = PIXIT.model_copy(
             update=dict.fromkeys(("user_a", "psi", "group_a", "alias"), "sip:no@no.example")
