@@ -80,8 +80,8 @@ def _check_network(settings: Settings) -> None:
     station = settings.station
     if station.virtual and station.virtual.ipsec and not phone_network(station.ss.host):
         raise SettingsError(
-            f"{settings.files['station'].where('virtual', 'ipsec')}: this station needs a process of its own, "
-            "so it serves run, resume, rerun, doctor and mmi only. A program calls enter_namespaces first"
+            f"{settings.files['station'].where('virtual', 'ipsec')}: this station works only with the "
+            "commands run, resume, rerun, doctor and mmi, or in a program that has called enter_namespaces"
         )
 
 

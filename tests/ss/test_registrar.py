@@ -1,6 +1,4 @@
 import base64
-import hashlib
-import re
 import socket
 import ssl
 
@@ -10,28 +8,11 @@ import pytest
 from harness.security.aka import Card
 from harness.settings.device import Usim
 from tests.support.live_ss import live_ss
-from tests.support.raw_ue import CLIENT, PUBLIC_ID, RawUe, credentials, info
+from tests.support.raw_ue import CLIENT, PUBLIC_ID, RawUe, authorization, credentials, info, nonce_of
 
 DIGEST = {"auth": "digest", "username": "anna", "password": "open sesame"}
+HOME = "ims.mnc001.mcc001.3gppnetwork.org"
 USIMS = [{"algorithm": "xor"}, {"algorithm": "milenage", "k": "4b" * 16, "opc": "0c" * 16}]
-
-
-def md5(*parts):
-    return hashlib.md5(b":".join(p if isinstance(p, bytes) else p.encode() for p in parts)).hexdigest()
-
-
-def nonce_of(challenge):
-    assert challenge.status == 401
-    return re.search('nonce="([^"]+)"', challenge["WWW-Authenticate"])[1]
-
-
-def authorization(nonce, password, username="anna", nc="00000001", extra=""):
-    """RFC 2617 3.2.2, with no spaces between the parameters."""
-    secret, request = md5(username, "ims.example", password), md5("REGISTER", "sip:ims.example")
-    return (
-        f'Digest username="{username}",realm="ims.example",nonce="{nonce}",uri="sip:ims.example",qop=auth,'
-        f'nc={nc},cnonce="c",response="{md5(secret, nonce, nc, "c", "auth", request)}"{extra}'
-    )
 
 
 def test_a_registration_is_granted_with_its_identity_and_route(ss):
@@ -220,3 +201,33 @@ def test_with_credentials_the_ue_may_move_to_another_address():
 @pytest.mark.parametrize(("method", "status"), [("OPTIONS", 200), ("INVITE", 405), ("NOTIFY", 481)])
 def test_other_methods_are_answered(ue, method, status):
     assert ue.ask(ue.request(method)).status == status
+
+
+@pytest.mark.parametrize(
+    ("changes", "realm"),
+    [
+        ({"uri": f"sip:{HOME}"}, HOME),
+        ({"Authorization": f'Digest username="anna",realm="{HOME}",nonce=""'}, HOME),
+        ({"uri": "sip:127.0.0.1", "Authorization": 'Digest realm="a\\"b"'}, "ims.example"),
+    ],
+)
+def test_the_challenge_is_in_the_realm_that_the_register_names(changes, realm):
+    with live_ss(sip=DIGEST) as ss:
+        ue = ss.ue()
+        challenge = ue.ask(ue.register(**changes))
+        assert challenge["WWW-Authenticate"].startswith(f'Digest realm="{realm}",')
+        wrong, right = (
+            authorization(nonce_of(challenge), "open sesame", realm=one) for one in ("other", realm)
+        )
+        assert "the answer is for the realm 'other'" in ue.ask(ue.register(Authorization=wrong))["Warning"]
+        assert ue.ask(ue.register(Authorization=right)).status == 200
+
+
+def test_a_dummy_auts_beside_a_right_response_registers_with_a_warning():
+    with live_ss(sip={"auth": "aka"}) as ss:
+        ue = ss.ue()
+        nonce = nonce_of(ue.ask(ue.register()))
+        answer = authorization(nonce, Card(Usim()).authenticate(nonce).res, extra=f',auts="{"A" * 19}="')
+        assert ue.ask(ue.register(Authorization=answer)).status == 200
+        assert [one["kind"] for one in ss.records if "auts" in one.get("text", "")] == ["warning"]
+        assert not [one for one in ss.records if one["kind"] == "refusal"]

@@ -1,5 +1,6 @@
 """A UE on a bare socket, written from TS 24.379. It shares no code with the SS or the reference client."""
 
+import hashlib
 import itertools
 import re
 import socket
@@ -47,6 +48,24 @@ def resource_list(user):
     return "application/resource-lists+xml", (
         f'<resource-lists xmlns="urn:ietf:params:xml:ns:resource-lists"><list><entry uri="{user}"/></list>'
         "</resource-lists>"
+    )
+
+
+def _md5(*parts):
+    return hashlib.md5(b":".join(p if isinstance(p, bytes) else p.encode() for p in parts)).hexdigest()
+
+
+def nonce_of(challenge):
+    assert challenge.status == 401, challenge
+    return re.search('nonce="([^"]+)"', challenge["WWW-Authenticate"])[1]
+
+
+def authorization(nonce, password, username="anna", nc="00000001", extra="", realm="ims.example"):
+    """Writes the credentials of RFC 2617 3.2.2, with no spaces between the parameters."""
+    secret, request = _md5(username, realm, password), _md5("REGISTER", "sip:ims.example")
+    return (
+        f'Digest username="{username}",realm="{realm}",nonce="{nonce}",uri="sip:ims.example",qop=auth,'
+        f'nc={nc},cnonce="c",response="{_md5(secret, nonce, nc, "c", "auth", request)}"{extra}'
     )
 
 
@@ -115,7 +134,19 @@ class RawUe:
             self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         if transport == "tls":
             self.socket = tls.wrap_socket(self.socket, server_hostname=host)
-        own, own_port = self.socket.getsockname()[:2]
+        self._begin(transport, self.socket.getsockname()[1], self.socket)
+
+    @classmethod
+    def on(cls, connected, own_port, reading=None):
+        """A UE on a connected socket, whose Via and Contact name another port. Datagrams come to `reading`."""
+        ue = cls.__new__(cls)
+        ue.socket, ue.tcp_port = connected, None
+        connected.settimeout(PATIENCE_S)
+        ue._begin("udp" if connected.type == socket.SOCK_DGRAM else "tcp", own_port, reading or connected)
+        return ue
+
+    def _begin(self, transport, own_port, reading):
+        own, self._reading = self.socket.getsockname()[0], reading
         self.transport, self.address = transport, f"[{own}]:{own_port}" if ":" in own else f"{own}:{own_port}"
         self.contact = f"sip:ue-a@{self.address};transport={transport}"
         self._stream = self.socket.makefile("rb")
@@ -133,7 +164,7 @@ class RawUe:
 
     def read(self):
         if self.transport == "udp":
-            return Sip(self.socket.recv(65536))
+            return Sip(self._reading.recv(65536))
         head = b""
         while not head.endswith(b"\r\n\r\n"):
             if not (line := self._stream.readline()):
@@ -166,6 +197,9 @@ class RawUe:
 
     def log_in(self):
         assert self.ask(self.register()).status == 200
+        return self.authorise()
+
+    def authorise(self):
         assert self.ask(self.publish(credentials(), Event="poc-settings")).status == 200
         return self
 
