@@ -1,12 +1,16 @@
-"""The `mmi` command."""
+"""Defines the `mmi` command."""
 
 import sys
-from typing import Annotated, Any
+from contextlib import suppress
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from harness.cli.options import DeviceName, PixitName
-from harness.cli.output import as_yaml
+from harness.cli.output import as_yaml, print_files
+
+if TYPE_CHECKING:
+    from harness.runs.mmi_trial import Entry, MmiTrial
 
 
 def mmi(
@@ -23,23 +27,26 @@ def mmi(
     device: DeviceName = "virtual-phone",
     pixit: PixitName = "pixit",
     restart: Annotated[bool, typer.Option("--restart", help="Start the app afresh first.")] = False,
+    cell: Annotated[
+        bool, typer.Option("--cell", help="Switch the station's cell on meanwhile, and attach the UE.")
+    ] = False,
 ) -> None:
     """Try entries of a device's profile, and list its screen as selectors."""
     from harness.cli.terminal_run import on_signals
     from harness.engine.clock import Aborted, RunClock
     from harness.runs.mmi_trial import MmiTrialError, parse_entries, trying
     from harness.runs.settings import load_bench
+    from harness.settings.errors import SettingsError
 
-    settings, clock, status = load_bench(station, device, pixit), RunClock(), 0
+    settings, clock, printer = load_bench(station, device, pixit), RunClock(), _RecordPrinter()
     entries = parse_entries(words or [], settings)
+    if cell and "cell" not in settings.drivers:
+        raise SettingsError(f"--cell: station '{settings.station.name}' has no cell. Name one with --station")
+    print_files(settings)
+    cell_is_off = "cell" in settings.drivers and not cell and not settings.device.virtual
     try:
-        with on_signals(clock.abort), trying(settings, clock, _show_record, restart=restart) as trial:
-            for number, entry in enumerate(entries, 1):
-                if (sighting := trial.attempt(*entry, last=number == len(entries))) is None:
-                    _say(f"{entry[0]}: done")
-                else:
-                    _say(f"{entry[0]}: {'seen' if sighting.seen else 'NOT SEEN'}: {sighting.detail}")
-                    status |= not sighting.seen
+        with on_signals(clock.abort), trying(settings, clock, printer, restart=restart, cell=cell) as trial:
+            status = _try(trial, entries, printer.stages, cell_is_off)
             if elements := trial.mmi.elements():
                 _say("On the screen:\n" + "\n".join(f"  {as_yaml(selector)}" for selector in elements))
             elif trial.mmi.runs_by_itself:
@@ -49,14 +56,54 @@ def mmi(
         status = 3
     except Aborted:
         status = 130
-    raise typer.Exit(status)
+    for warning in printer.unsafe:
+        _say(f"mcxbench: {warning}", error=True)
+    raise typer.Exit(status or (3 if printer.unsafe else 0))
 
 
-def _show_record(record: dict[str, Any]) -> None:
-    if record["kind"] == "wire":
-        _say(f"  {'>' if record['direction'] == 'tx' else '<'} {record['text']}")
-    elif record["kind"] == "note":
-        _say(f"  note: {record['text']}")
+def _try(trial: "MmiTrial", entries: "list[Entry]", stages: list[str], cell_is_off: bool) -> int:
+    """Tries the entries in turn, up to a log-in that does not complete. Returns the exit status."""
+    status = 0
+    for name, values in entries:
+        outcome = trial.attempt(name, values)
+        if outcome is None:
+            _say(f"{name}: done")
+        elif name != "log_in":
+            _say(f"{name}: {'seen' if outcome.seen else 'NOT SEEN'}: {outcome.detail}")
+            status |= not outcome.seen
+        else:
+            _say("log_in: done" if outcome.seen else f"log_in: NOT COMPLETE: {outcome.detail}")
+            _say(f"Stages reached: {', '.join(stages) or 'none'}")
+            if not outcome.seen:
+                if cell_is_off:
+                    _say("The station's cell was not switched on. If the UE needs it, give --cell.")
+                return 1
+    return status
+
+
+class _RecordPrinter:
+    """Prints the journal's records as they come, and keeps those that are needed at the end."""
+
+    def __init__(self) -> None:
+        self.stages: list[str] = []
+        self.unsafe: list[str] = []
+
+    def __call__(self, record: Any) -> None:
+        match record["kind"]:
+            case "wire" if record["role"] == "mmi":
+                self._show(f"{'>' if record['direction'] == 'tx' else '<'} {record['text']}")
+            case "note":
+                self._show(f"note: {record['text']}")
+            case "stage":
+                self.stages.append(record["stage"])
+                self._show(f"reached: {record['stage']}")
+            case "unsafe":
+                self.unsafe.append(record["text"])
+
+    def _show(self, text: str) -> None:
+        # A closed pipe or terminal must not stop the commands that switch RF off.
+        with suppress(OSError):
+            _say(f"  {text}")
 
 
 def _say(text: str, *, error: bool = False) -> None:

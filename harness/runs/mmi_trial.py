@@ -1,4 +1,4 @@
-"""Tries the entries of a device's MMI profile outside any case. No instrument or modem is touched."""
+"""Tries the entries of a device's MMI profile outside any case."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from drivers.errors import DriverError
+from drivers.errors import ClientExited, DriverError, ProfileError
 from drivers.interfaces import Mmi, Sighting
 from drivers.mmi.vocabulary import ACTIONS, INDICATIONS, placeholders
 from harness.engine.bench import Bench
@@ -16,7 +16,7 @@ from harness.engine.clock import RunClock
 from harness.engine.journal import Journal, Record
 from harness.engine.locks import holding
 from harness.engine.operator import Nobody, Prompter
-from harness.engine.preamble import await_log_in, restart_ue, settle
+from harness.engine.preamble import PreambleIncomplete, await_log_in, restart_ue, settle
 from harness.settings.bundle import Settings
 from harness.settings.errors import SettingsError, suggest
 
@@ -27,11 +27,11 @@ Entry = tuple[str, Mapping[str, str]]
 
 
 class MmiTrialError(Exception):
-    """A driver's error, with the file and line of the profile."""
+    """Reports a fault of the bench or the profile, with the file and line to check."""
 
 
 def parse_entries(words: Sequence[str], settings: Settings) -> list[Entry]:
-    """Each name of an action or an indication may be followed by its `key=value` words."""
+    """Reads names of actions and indications, each of which may be followed by `key=value` words."""
     pixit, device, choice = settings.pixit, settings.device, settings.drivers["mmi"]
     usual = {
         "username": device.login.username,
@@ -63,6 +63,8 @@ def parse_entries(words: Sequence[str], settings: Settings) -> list[Entry]:
 
 
 class MmiTrial:
+    """Tries entries on a bench that is up."""
+
     def __init__(self, bench: Bench) -> None:
         self.bench = bench
         self.mmi = bench.mmi
@@ -73,28 +75,56 @@ class MmiTrial:
         restart_ue(self.bench)
         self.mmi.start()
 
-    def attempt(self, name: str, values: Mapping[str, str], *, last: bool = True) -> Sighting | None:
-        """An indication gives what was seen. Unless it comes `last`, a log-in is waited for."""
+    def attempt(self, name: str, values: Mapping[str, str]) -> Sighting | None:
+        """Tries one entry. An indication gives what was seen, and `log_in` gives how far it got."""
         bench = self.bench
         if name in INDICATIONS:
             return self.mmi.shows(name, values, bench.timeouts.indication)
-        self.mmi.perform(name, values)
-        if name == "log_in" and not last and (stalled := await_log_in(bench)):
-            bench.note(f"The log-in {stalled}")
-        bench.clock.sleep(_QUIET_S)
-        settle(bench)
-        return None
+        outcome = None
+        if name == "log_in":
+            outcome = self._log_in(values)
+        else:
+            self.mmi.perform(name, values)
+        if outcome is None or outcome.seen:
+            bench.clock.sleep(_QUIET_S)
+            settle(bench)
+        return outcome
+
+    def _log_in(self, values: Mapping[str, str]) -> Sighting:
+        bench = self.bench
+        try:
+            try:
+                self.mmi.perform("log_in", values)
+            except ProfileError:
+                # A UE that was turned away never shows the next screen, and the profile is not to blame.
+                if not any(refusal.final for refusal in bench.ss.status.progress.refusals.values()):
+                    raise
+            if stalled := await_log_in(bench):
+                bench.check()
+        except ClientExited as error:
+            stalled = str(error)
+        return Sighting(not stalled, bench.journal.mask(stalled))
 
 
 @contextmanager
 def trying(
-    settings: Settings, clock: RunClock, listener: Callable[[Record], None], *, restart: bool = False
+    settings: Settings,
+    clock: RunClock,
+    listener: Callable[[Record], None],
+    *,
+    restart: bool = False,
+    cell: bool = False,
 ) -> Iterator[MmiTrial]:
-    """The SS serves meanwhile. An app on a real phone is left as it is, unless `restart` is given."""
+    """Holds the bench, with the SS serving, while entries are tried.
+
+    An app on a real phone is left as it is, unless `restart` is given. With `cell`, the station's cell is on
+    and the UE attached meanwhile. It is switched off as after a run, or an `unsafe` record says so.
+    """
     station, device = settings.station, settings.device
-    settings = replace(settings, drivers={"mmi": settings.drivers["mmi"]})
+    if not (cell and "cell" in settings.drivers):
+        settings = replace(settings, drivers={"mmi": settings.drivers["mmi"]})
     virtual = None
-    if device.virtual:
+    if device.virtual or station.virtual:
         from harness.virtual.bench import VirtualBench
 
         virtual = VirtualBench(settings)
@@ -107,8 +137,12 @@ def trying(
         stack.callback(bench.close)
         try:
             bench.prepare(gnss=False)
-            if restart or virtual or not bench.mmi.runs_by_itself:
+            if bench.cell:
+                restart_ue(bench)
+            if restart or device.virtual or not bench.mmi.runs_by_itself:
                 bench.mmi.start()
             yield MmiTrial(bench)
         except DriverError as error:
             raise MmiTrialError(journal.mask(bench.explain(error))) from None
+        except PreambleIncomplete as error:
+            raise MmiTrialError(journal.mask(f"the UE {error}")) from None

@@ -2,6 +2,7 @@
 
 import re
 import signal
+import socket
 import subprocess
 import sys
 from contextlib import closing
@@ -17,15 +18,23 @@ from harness.engine.provisioning import write_provisioning
 from harness.runs.standalone import standalone
 from harness.settings.errors import SettingsError
 from harness.ss.simulator import SystemSimulator
-from tests.support.bench import SHORT, bench_settings, free_port
+from tests.support.bench import SHORT, bench_settings
 from tests.support.runs import COMMAND, PATIENT, PLAIN, Outcome, settings_file
 
+PORTS = ("sip", "tls", "https", "proxy")
 GROUP_D = "group=sip:group-d@mcptt.example"
 
 
 @pytest.fixture(autouse=True)
 def in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def refusing_port():
+    with socket.socket() as held:
+        held.bind(("127.0.0.1", 0))
+        yield held.getsockname()[1]
 
 
 def typed(*words):
@@ -42,8 +51,8 @@ def test_init_says_what_it_wrote_and_then_what_it_kept():
     assert "kept " in again and "wrote " not in again
 
 
-def test_doctor_exits_3_with_remedies_for_a_dead_bench(tmp_path):
-    nobody = {"address": f"TCPIP::127.0.0.1::{free_port()}::SOCKET"}
+def test_doctor_exits_3_with_remedies_for_a_dead_bench(tmp_path, refusing_port):
+    nobody = {"address": f"TCPIP::127.0.0.1::{refusing_port}::SOCKET"}
     dead = {"ss": {"sip_port": 0}, "cell": nobody, "gnss": nobody}
     result = typed(
         "doctor",
@@ -68,12 +77,13 @@ def test_export_needs_fixed_ports(tmp_path):
 
 
 def test_export_writes_what_a_run_hands_out_and_overwrites_nothing(tmp_path):
-    ports = {"ss": {f"{name}_port": free_port() for name in ("sip", "tls", "https", "proxy")}}
-    settings = bench_settings(tmp_path, ports)
-    command = ("export", "given", "--station", settings.files["station"].path)
-    assert typed(*command).exit_code == 0
+    settings = bench_settings(tmp_path, {"ss": {f"{name}_port": 0 for name in PORTS}})
     with closing(Journal(tmp_path)) as journal, closing(SystemSimulator(settings, journal)) as ss:
-        served = write_provisioning(tmp_path / "served", ss.start(), settings.pixit)
+        given = ss.start()
+        served = write_provisioning(tmp_path / "served", given, settings.pixit)
+    ports = {"ss": {f"{name}_port": getattr(given, f"{name}_port") for name in PORTS}}
+    command = ("export", "given", "--station", settings_file(tmp_path, "station", "virtual", ports))
+    assert typed(*command).exit_code == 0
     exported = {path.name: path.read_bytes() for path in (tmp_path / "given").iterdir()}
     assert exported == {path.name: path.read_bytes() for path in served}
     assert {"ca.pem", "initial-configuration.xml", "transport-key.json"} <= exported.keys()
@@ -88,6 +98,36 @@ def test_mmi_tries_entries_in_turn_on_the_virtual_phone(tmp_path):
     assert result.exit_code == 0
     assert 'affiliated: seen: "sip:user-a@mcptt.example is affiliated to sip:group-d' in result.output
     assert "bench-login-1" not in result.output
+    assert "Stages reached: SIP registration, service authorisation" in result.output
+
+
+@pytest.mark.parametrize("script", ["input(); input()", "input()"], ids=["silent", "exits"])
+def test_mmi_exits_1_for_a_log_in_that_does_not_complete(tmp_path, script):
+    brief = {"ss": {"sip_port": 0}, "timeouts": {"preamble": 0.3}}
+    client = {"mmi": {"command": ["{python}", "-c", script], "ready": None}}
+    station = "--station", settings_file(tmp_path, "station", "ip-only", brief)
+    device = "--device", settings_file(tmp_path, "device", "console-client", client)
+    result = typed("mmi", *station, *device, "log_in", "affiliate")
+    assert result.exit_code == 1
+    assert re.search("log_in: NOT COMPLETE: .+\nStages reached: none", result.output)
+    assert "affiliate" not in result.output
+
+
+def test_mmi_logs_in_on_a_cabled_bench_only_with_the_cell_and_leaves_rf_off(tmp_path):
+    settings = bench_settings(tmp_path, PATIENT, PLAIN | {"modem": {"driver": "adb"}})
+    with standalone(settings, tmp_path / "bench") as bench:
+        brief = settings_file(tmp_path / "brief", "station", str(bench.station), {"timeouts": {"preamble": 0.2}})
+        words = "mmi", "--device", bench.device, "--restart", "log_in"
+        without = typed(*words, "--station", brief)
+        assert without.exit_code == 1 and "give --cell" in without.output
+        result = typed(*words, "--station", bench.station, "--cell")
+        assert result.exit_code == 0 and "Stages reached: E-UTRA attach, SIP registration" in result.output
+        assert not bench.virtual.world.radio.status().cell_on
+
+        bench.virtual.emulators["cell"].faults.inject("error", "CELL:STAT(e)? OFF", times=None)
+        bench.virtual.world.radio.switch_cell(None)
+        stuck = typed("mmi", "--device", bench.device, "--station", bench.station, "--cell")
+        assert stuck.exit_code == 3 and "RF MAY STILL BE ON" in stuck.output
 
 
 def test_mmi_exits_1_for_an_indication_that_is_not_shown_and_3_for_a_wrong_selector(tmp_path):
@@ -104,9 +144,9 @@ def test_mmi_leaves_a_running_app_alone_and_its_selectors_work_as_printed(tmp_pa
         station = "--station", bench.station
         listed = typed("mmi", *station, "--device", bench.device, "--restart").output
         button = YAML(typ="safe").load(re.search(r"\{.*Log in.*\}", listed)[0])
-        profile = {"mmi": {"actions": {"log_in": [{"tap": button}]}}}
+        profile = {"mmi": {"actions": {"subscribe_alias": [{"tap": button}]}}}
         device = settings_file(tmp_path / "own", "device", str(bench.device), profile)
-        assert typed("mmi", *station, "--device", device, "log_in").exit_code == 0
+        assert typed("mmi", *station, "--device", device, "subscribe_alias").exit_code == 0
         after = typed("mmi", *station, "--device", device).output
         assert "force-stop" not in after and "am start" not in after
         assert not bench.virtual.emulators["cell"].received and not bench.virtual.emulators["modem"].received
@@ -119,6 +159,7 @@ def test_mmi_leaves_a_running_app_alone_and_its_selectors_work_as_printed(tmp_pa
         (["affiliate", "grop=x"], "no placeholder 'grop'. Did you mean 'group'"),
         (["group=x"], "must follow an action"),
         (["set_location"], r"line \d+: the profile lacks set_location"),
+        (["--cell", "--device", "console-client"], "'ip-only' has no cell"),
         (["--device", "operator"], "a person works the device"),
     ],
 )

@@ -8,6 +8,7 @@ import pytest
 from drivers.base import Clock
 from drivers.errors import ClientExited, DriverError, LinkError, Refused
 from drivers.mmi.android.profile import Step
+from harness.virtual.phone.ui_server import JavaException
 from harness.virtual.screen import Widget
 from tests.support.phone import ROW, WHO, phone_rig
 
@@ -208,3 +209,66 @@ def test_refused_taps_are_an_error_with_the_cause(rig):
     rig.phone.faults.refuse_taps = True
     with pytest.raises(Refused, match=r"tap \{id: tab_groups\}.*INJECT_EVENTS.*developer options"):
         driver.perform("affiliate", WHO)
+
+
+STALE = JavaException("androidx.test.uiautomator.StaleObjectException", "the view is gone")
+
+
+@pytest.mark.parametrize(
+    ("method", "answer"),
+    [
+        ("dumpWindowHierarchy", STALE),
+        ("dumpWindowHierarchy", "<hierarchy><node"),
+        ("deviceInfo", None),
+        ("setText", STALE),
+        ("setText", False),
+        ("setText", JavaException("androidx.test.uiautomator.UiObjectNotFoundException", "gone")),
+    ],
+)
+def test_a_passing_fault_of_the_ui_server_is_ridden_out_and_noted(rig, method, answer):
+    driver = rig.started()
+    rig.phone.faults.ui_answers = {method: [answer, answer]}
+    next_case_starts_clean(rig, driver)
+    assert rig.notes and not rig.phone.faults.ui_answers[method]
+
+
+@pytest.mark.parametrize("answer", [None, "<hierarchy/>"])
+def test_one_empty_dump_does_not_fail_the_check(rig, answer):
+    driver = rig.started()
+    rig.phone.faults.ui_answers = {"dumpWindowHierarchy": [answer]}
+    driver.check()
+    assert not rig.phone.faults.ui_answers["dumpWindowHierarchy"]
+
+
+def test_one_stalled_read_is_repeated(rig):
+    driver = rig.started(call_timeout=0.7)
+    rig.phone.faults.lose_answer = {"dumpWindowHierarchy": "stall"}
+    driver.check()
+    assert "no answer" in rig.notes[0]
+
+
+def test_a_lasting_fault_of_the_ui_server_is_quoted_with_its_text(rig):
+    driver = rig.started(call_timeout=0.7)
+    rig.phone.faults.ui_answers = {"dumpWindowHierarchy": [STALE] * 99}
+    with pytest.raises(Refused, match="StaleObjectException: the view is gone"):
+        driver.check()
+
+
+@pytest.mark.parametrize("command", ["pm path", "am force-stop", "am start", "pidof", "getprop", "dumpsys package"])
+def test_a_failing_shell_command_is_repeated_and_else_quoted(rig, command):
+    driver = rig.started()
+    rig.phone.faults.shell_answers = {command: [(0, "cmd: Failure calling service: Broken pipe (32)"), (20, "")]}
+    assert driver.identity()["app_version"] == "1.0"
+    next_case_starts_clean(rig, driver)
+    assert "Broken pipe" in rig.notes[0]
+    rig.phone.faults.shell_answers = {command: [(255, "Security exception: not for the shell")]}
+    with pytest.raises(Refused, match=f"refused `{command}.*not for the shell"):
+        driver.identity()
+        driver.start()
+
+
+def test_a_lock_screen_is_opened_although_the_screen_is_on(rig):
+    driver = rig.started()
+    rig.phone.android.locked = True
+    driver.perform("affiliate", WHO)
+    assert rig.app.events == ["Join"] and "lock screen" in rig.notes[0]
