@@ -37,11 +37,13 @@ def mmi(
     from harness.runs.mmi_trial import MmiTrialError, parse_entries, trying
     from harness.runs.settings import load_bench
     from harness.settings.errors import SettingsError
+    from harness.virtual.namespaces import enter_namespaces
 
     settings, clock, printer = load_bench(station, device, pixit), RunClock(), _RecordPrinter()
     entries = parse_entries(words or [], settings)
     if cell and "cell" not in settings.drivers:
         raise SettingsError(f"--cell: station '{settings.station.name}' has no cell. Name one with --station")
+    enter_namespaces(settings)
     print_files(settings)
     cell_is_off = "cell" in settings.drivers and not cell and not settings.device.virtual
     try:

@@ -21,7 +21,6 @@ from harness.ss.simulator import SystemSimulator
 from tests.support.bench import SHORT, bench_settings
 from tests.support.runs import COMMAND, PATIENT, PLAIN, Outcome, settings_file
 
-PORTS = ("sip", "tls", "https", "proxy")
 GROUP_D = "group=sip:group-d@mcptt.example"
 
 
@@ -77,11 +76,15 @@ def test_export_needs_fixed_ports(tmp_path):
 
 
 def test_export_writes_what_a_run_hands_out_and_overwrites_nothing(tmp_path):
-    settings = bench_settings(tmp_path, {"ss": {f"{name}_port": 0 for name in PORTS}})
+    settings = bench_settings(tmp_path)
     with closing(Journal(tmp_path)) as journal, closing(SystemSimulator(settings, journal)) as ss:
         given = ss.start()
         served = write_provisioning(tmp_path / "served", given, settings.pixit)
-    ports = {"ss": {f"{name}_port": getattr(given, f"{name}_port") for name in PORTS}}
+    # The SS has chosen its ports, and the initial configuration names those of the two web servers.
+    document = given.initial_configuration.decode()
+    https, proxy = (re.search(rf"<{tag}>.*?:(\d+)", document)[1] for tag in ("gms", "http-proxy"))
+    ports = {"ss": {"sip_port": given.sip_port, "https_port": https, "proxy_port": proxy}}
+    ports["ss"]["tls_port"] = given.tls_port
     command = ("export", "given", "--station", settings_file(tmp_path, "station", "virtual", ports))
     assert typed(*command).exit_code == 0
     exported = {path.name: path.read_bytes() for path in (tmp_path / "given").iterdir()}
@@ -116,7 +119,9 @@ def test_mmi_exits_1_for_a_log_in_that_does_not_complete(tmp_path, script):
 def test_mmi_logs_in_on_a_cabled_bench_only_with_the_cell_and_leaves_rf_off(tmp_path):
     settings = bench_settings(tmp_path, PATIENT, PLAIN | {"modem": {"driver": "adb"}})
     with standalone(settings, tmp_path / "bench") as bench:
-        brief = settings_file(tmp_path / "brief", "station", str(bench.station), {"timeouts": {"preamble": 0.2}})
+        brief = settings_file(
+            tmp_path / "brief", "station", str(bench.station), {"timeouts": {"preamble": 0.2}}
+        )
         words = "mmi", "--device", bench.device, "--restart", "log_in"
         without = typed(*words, "--station", brief)
         assert without.exit_code == 1 and "give --cell" in without.output

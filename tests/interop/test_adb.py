@@ -8,6 +8,7 @@ import subprocess
 from contextlib import ExitStack, closing, contextmanager
 
 import pytest
+from tests.support.namespaces import in_namespaces
 
 from drivers.base import Clock
 from drivers.errors import LinkError
@@ -16,7 +17,6 @@ from drivers.mmi.android.profile import AdbServer
 from harness.runs.standalone import standalone
 from tests.support.adb_daemon import AdbDaemon
 from tests.support.bench import bench_settings
-from tests.support.namespaces import in_namespaces
 from tests.support.outside import program
 from tests.support.phone import phone_rig
 from tests.support.runs import PATIENT, PLAIN, run_cases
@@ -34,7 +34,7 @@ def adb(home, server, *words, typed=""):
 
 
 def environment(home):
-    return {"HOME": str(home), "TMPDIR": str(home), "PATH": os.environ["PATH"]}
+    return {"HOME": str(home), "TMPDIR": str(home), "ADB_USB": "0", "PATH": os.environ["PATH"]}
 
 
 def states():
@@ -51,7 +51,9 @@ def real_server(home, phone, *, authorised=True):
     with ExitStack() as stack:
         daemon = stack.enter_context(closing(AdbDaemon(phone.options(), authorised=authorised)))
         daemon.start()
-        server = stack.enter_context(subprocess.Popen(command, env=environment(home), stderr=subprocess.DEVNULL))
+        server = stack.enter_context(
+            subprocess.Popen(command, env=environment(home), stderr=subprocess.DEVNULL)
+        )
         stack.callback(server.kill)
         assert Clock().poll(lambda: states() is not None, 60)
         serial = f"127.0.0.1:{daemon.port}"
@@ -60,7 +62,7 @@ def real_server(home, phone, *, authorised=True):
         yield {"adb": SERVER, "serial": serial}
 
 
-@in_namespaces()
+@in_namespaces
 def test_a_case_passes_through_a_real_adb_server(tmp_path):
     settings = bench_settings(tmp_path, PATIENT, PLAIN | {"modem": {"driver": "adb"}})
     with (
@@ -71,10 +73,13 @@ def test_a_case_passes_through_a_real_adb_server(tmp_path):
         outcome = run_cases(tmp_path / "run", "6.1.4.1", shipped=files, device=device)
     assert outcome.verdicts == {"6.1.4.1": "pass"}
     identities = {record["role"]: record["identity"] for record in outcome.records("identity")}
-    assert (identities["mmi"]["serial"], identities["modem"]["imei"]) == (through["serial"], "001234567890128")
+    assert (identities["mmi"]["serial"], identities["modem"]["imei"]) == (
+        through["serial"],
+        "001234567890128",
+    )
 
 
-@in_namespaces()
+@in_namespaces
 def test_a_real_adb_servers_refusals_are_understood(tmp_path):
     with phone_rig() as rig, real_server(tmp_path, rig.phone, authorised=False) as through:
         with pytest.raises(LinkError, match=r"is unauthorised.*allow USB debugging"):
@@ -83,7 +88,7 @@ def test_a_real_adb_servers_refusals_are_understood(tmp_path):
             rig.driver(**through | {"serial": "OTHER"}).open()
 
 
-@in_namespaces()
+@in_namespaces
 def test_the_real_adb_client_works_against_the_virtual_bench(tmp_path):
     with standalone(bench_settings(tmp_path, device=PLAIN), tmp_path / "bench") as bench:
         phone = bench.virtual.emulators["mmi"]
@@ -91,7 +96,12 @@ def test_the_real_adb_client_works_against_the_virtual_bench(tmp_path):
         def ask(*words, typed=""):
             return adb(tmp_path, phone.options()["adb"], *words, typed=typed)
 
-        assert ask("devices", "-l")[1].split()[4:8] == [phone.serial, "device", "product:virtual", "model:Virtual_phone"]
+        assert ask("devices", "-l")[1].split()[4:8] == [
+            phone.serial,
+            "device",
+            "product:virtual",
+            "model:Virtual_phone",
+        ]
         assert ask("get-state") == ask("-s", phone.serial, "wait-for-device", "get-state") == (0, "device")
         assert ask("shell", "getprop", "ro.product.model") == (0, "Virtual phone")
         assert ask("-s", phone.serial, "shell", "frobnicate")[0] == 127

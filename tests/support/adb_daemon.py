@@ -38,7 +38,9 @@ class AdbDaemon(LoopbackServer):
         def send(command, first, second, data=b""):
             (code,) = struct.unpack("<I", command)
             with lock:
-                link.sendall(struct.pack("<6I", code, first, second, len(data), sum(data), ~code % 2**32) + data)
+                link.sendall(
+                    struct.pack("<6I", code, first, second, len(data), sum(data), ~code % 2**32) + data
+                )
 
         def relay(own, theirs, stream, ready):
             with contextlib.suppress(OSError), stream:

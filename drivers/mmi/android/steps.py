@@ -7,8 +7,17 @@ from itertools import count, takewhile
 
 from drivers.errors import DriverError, Refused
 from drivers.mmi.android.profile import Selector, Step, Typing
-from drivers.mmi.android.screen import Node, Screen, is_clickable, is_disabled, is_field, spell, tappable
-from drivers.mmi.android.touch import Box, aim, views_over, windows_over, wraps_disabled
+from drivers.mmi.android.screen import (
+    Node,
+    Screen,
+    is_clickable,
+    is_disabled,
+    is_field,
+    spell,
+    tappable,
+    window_of,
+)
+from drivers.mmi.android.touch import Box, aim, views_over, windows_hiding, windows_over, wraps_disabled
 from drivers.mmi.android.ui import SLOW, Ui
 from drivers.mmi.text import fill, find_whole, one_line
 
@@ -216,8 +225,10 @@ class Finger:
 
         def hindrance(screen: Screen, node: Node) -> Obstacle:
             nonlocal point
-            if _inert(node) and self._ui.keyboard(screen) is not None:
-                return "found no clickable element"  # it may be a heading, with its button under the keyboard
+            if _inert(node) and (covers := windows_hiding(screen, window_of(node), self._ui.options.package)):
+                # It may be only a heading, with the button of the same name wholly covered.
+                self._ui.dismiss(screen, covers)
+                return self._ui.covered(screen, covers, f"the screen for {what}")
             aimed = self._aim(screen, node, what)
             if isinstance(aimed, DriverError):
                 return aimed

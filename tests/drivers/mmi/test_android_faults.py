@@ -254,10 +254,14 @@ def test_a_lasting_fault_of_the_ui_server_is_quoted_with_its_text(rig):
         driver.check()
 
 
-@pytest.mark.parametrize("command", ["pm path", "am force-stop", "am start", "pidof", "getprop", "dumpsys package"])
+@pytest.mark.parametrize(
+    "command", ["pm path", "am force-stop", "am start", "pidof", "getprop", "dumpsys package"]
+)
 def test_a_failing_shell_command_is_repeated_and_else_quoted(rig, command):
     driver = rig.started()
-    rig.phone.faults.shell_answers = {command: [(0, "cmd: Failure calling service: Broken pipe (32)"), (20, "")]}
+    rig.phone.faults.shell_answers = {
+        command: [(0, "cmd: Failure calling service: Broken pipe (32)"), (20, "")]
+    }
     assert driver.identity()["app_version"] == "1.0"
     next_case_starts_clean(rig, driver)
     assert "Broken pipe" in rig.notes[0]

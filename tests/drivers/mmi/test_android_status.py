@@ -24,9 +24,21 @@ def rig():
 @pytest.mark.parametrize(
     ("spoil", "subject", "detail"),
     [
-        (lambda phone: phone.faults.ui_answers.update(dumpWindowHierarchy=[NO_SCREEN]), "screen", "no accessibility"),
-        (lambda phone: phone.faults.ui_answers.update(dumpWindowHierarchy=[None] * 9), "screen", "no window"),
-        (lambda phone: phone.shell.settings.update({("global", "stay_on_while_plugged_in"): "0"}), "stay awake", "off"),
+        (
+            lambda phone: phone.faults.ui_answers.update(dumpWindowHierarchy=[NO_SCREEN]),
+            "screen",
+            "no accessibility",
+        ),
+        (
+            lambda phone: phone.faults.ui_answers.update(dumpWindowHierarchy=["<hierarchy/>"] * 2),
+            "screen",
+            "no window",
+        ),
+        (
+            lambda phone: phone.shell.settings.update({("global", "stay_on_while_plugged_in"): "0"}),
+            "stay awake",
+            "off",
+        ),
         (lambda phone: setattr(phone.faults, "secure_lock", True), "screen lock", "PIN"),
         (lambda phone: setattr(phone.faults, "clock_ahead", 3600), "clock", "s ahead of"),
         (lambda phone: setattr(phone.faults, "clock_ahead", -1e9), "clock", "s behind"),
@@ -66,7 +78,9 @@ def test_a_fix_is_unknown_where_adb_cannot_tell(rig, answer):
 @pytest.mark.parametrize("by", ["user", "process"])
 def test_the_log_is_that_since_the_start_without_the_password_and_bounded(rig, by):
     if by == "process":
-        rig.phone.faults.shell_answers = {"logcat -d -v threadtime -T": [(1, "logcat: Unknown option --uid")] * 9}
+        rig.phone.faults.shell_answers = {
+            "logcat -d -v threadtime -T": [(1, "logcat: Unknown option --uid")] * 9
+        }
     android, driver = rig.phone.android, rig.started(actions={"log_in": []})
     android.write_log("of an earlier case")
     rig.phone.faults.clock_ahead = 1

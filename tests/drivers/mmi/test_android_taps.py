@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 
+from drivers.base import Clock
 from drivers.errors import DriverError, ProfileError, Refused
 from harness.virtual.screen import Widget
 from tests.support.phone import ROW, STATUS, WHO, phone_rig
@@ -50,8 +51,9 @@ def test_a_keyboard_that_stays_is_an_error_and_gets_back_only_once(rig):
 
 
 def test_typing_raises_no_keyboard_unless_a_key_must_reach_the_field(rig):
-    field = lambda: replace(rig.app.field("group"), on_enter=lambda: rig.app.events.append("enter"))  # noqa: E731
-    rig.app.widgets = lambda: [field()]
+    rig.app.widgets = lambda: [
+        replace(rig.app.field("group"), on_enter=lambda: rig.app.events.append("enter"))
+    ]
     driver_for(rig, TYPE).perform("affiliate", WHO)
     assert not rig.phone.android.keyboard_shown
     driver_for(rig, TYPE, {"press": "enter"}).perform("affiliate", WHO)
@@ -65,20 +67,20 @@ def test_a_window_of_any_package_over_the_button_is_an_error(rig, package, frame
     rig.phone.show_overlay(package, frame, [Widget("text", text="New message")])
     with pytest.raises(DriverError, match="New message"):
         driver.perform("affiliate", WHO)
-        driver.check()
     assert rig.app.events == []
 
 
 def test_a_window_that_goes_away_is_waited_for(rig):
-    driver = driver_for(rig, JOIN)
+    pauses = []
+
+    class Lifting(Clock):
+        def sleep(self, seconds):
+            pauses.append(seconds)
+            if sum(pauses) > 1:
+                rig.phone.close_overlays()
+
+    driver = driver_for(rig, JOIN, clock=Lifting())
     rig.phone.show_overlay("com.android.systemui", OVER_JOIN)
-    dumps = iter(range(3))
-    rig.app.widgets = lambda: [
-        *([] if next(dumps, None) is not None else rig.phone.close_overlays() or []),
-        *[Widget("text")] * 3,
-        Widget("text", text="Join"),
-        rig.app.button("Join"),
-    ]
     driver.perform("affiliate", WHO)
     assert rig.app.events == ["Join"]
 
@@ -108,7 +110,9 @@ def test_the_apps_own_pop_up_can_be_tapped_over_its_page(rig):
 
 def test_the_autofill_picker_is_named_with_its_switch(rig):
     driver = driver_for(rig, JOIN, timeout=BRIEF)
-    rig.phone.show_overlay("android", (0, 252, 720, 400), [Widget("text", "android:id/autofill_dataset_picker")])
+    rig.phone.show_overlay(
+        "android", (0, 252, 720, 400), [Widget("text", "android:id/autofill_dataset_picker")]
+    )
     with pytest.raises(DriverError, match="autofill_service null"):
         driver.perform("affiliate", WHO)
 
@@ -130,7 +134,9 @@ LABEL = Widget("text", text="Join")
 TOOLKITS = {
     "Views": lambda tap, on: Widget("button", "join", "Join", on_tap=tap, enabled=on),
     "Compose": lambda tap, on: Widget("group", "join", children=(LABEL,), on_tap=tap, enabled=on),
-    "React Native": lambda tap, on: Widget("group", "join", children=(LABEL,), on_tap=on and tap or None, enabled=on),
+    "React Native": lambda tap, on: Widget(
+        "group", "join", children=(LABEL,), on_tap=(on and tap) or None, enabled=on
+    ),
     "WebView": lambda tap, on: Widget(
         "group", "join", children=(Widget("button", children=(LABEL,), on_tap=tap, enabled=on),)
     ),
@@ -161,7 +167,9 @@ def test_a_disabled_layout_does_not_stop_a_button_within_it(rig):
 def test_a_button_that_slides_in_is_tapped_once_it_stands_still(rig):
     driver, tops = driver_for(rig, JOIN), iter([None, 900, 700, 500])
     rig.app.widgets = lambda: [
-        rig.app.button("Join", floats_at=(0, top, 720, top + 40)) if (top := next(tops, 300)) else Widget("text")
+        rig.app.button("Join", floats_at=(0, top, 720, top + 40))
+        if (top := next(tops, 300))
+        else Widget("text")
     ]
     driver.perform("affiliate", WHO)
     assert rig.app.events == ["Join"]
