@@ -241,6 +241,7 @@ class SystemSimulator(Observer):
             local=flow.local,
             remote=flow.remote,
             note=note,
+            ipsec=flow.ipsec is not None,
             data=raw,
         )
 

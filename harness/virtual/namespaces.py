@@ -9,7 +9,7 @@ import errno
 import os
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from ipaddress import ip_address
 from pathlib import Path
@@ -96,7 +96,7 @@ def make_namespaces(ss_host: str) -> PhoneNetwork:
 
 
 def _leave_the_network() -> None:
-    """Root needs no user namespace, and would lose its access to other users' files in one."""
+    """Enters a new network namespace. Root gets no user namespace, which would bar others' files to it."""
     if sys.platform != "linux":
         raise OSError(errno.ENOSYS, "network namespaces need Linux")
     user, group = os.geteuid(), os.getegid()
@@ -105,8 +105,9 @@ def _leave_the_network() -> None:
     except PermissionError:
         _call("unshare", _NEW_USER | _NEW_NETWORK)
         maps = {"setgroups": "deny", "uid_map": f"{user} {user} 1", "gid_map": f"{group} {group} 1"}
-        for name, text in maps.items():
-            Path("/proc/self", name).write_text(text, "ascii")
+        with suppress(PermissionError):  # Without the maps, the user only seems to be nobody.
+            for name, text in maps.items():
+                Path("/proc/self", name).write_text(text, "ascii")
 
 
 def _set_up(device: str, address: str, prefix: int) -> None:

@@ -1,4 +1,4 @@
-"""A UE whose ESP is scapy's, written from TS 33.203. The kernel does its TCP and UDP, through a TUN device."""
+"""A UE whose ESP is scapy's, written from TS 33.203. The kernel does its TCP and UDP."""
 
 import base64
 import queue
@@ -65,7 +65,7 @@ class Offer:
 
 
 class IpsecUe:
-    """`clear` is its UE on port 5060. `wire` holds each ESP packet, with its IP header, in both directions."""
+    """`clear` speaks to the SS's open port. `wire` holds the ESP packets of both directions."""
 
     def __init__(self, given):
         self.ss_host, self.algorithms = given.ss_host, ("hmac-sha-1-96", "aes-cbc")
@@ -99,7 +99,7 @@ class IpsecUe:
         return Offer(client or self._bind(socket.SOCK_DGRAM, 0), port_s, self._spi, *self.algorithms)
 
     def challenged(self, by=None, offer=None, **changes):
-        """Sends a REGISTER with a new offer, in the clear or by a protected UE, and installs the 401's set."""
+        """Sends a REGISTER with a new offer, in the clear or by a protected UE, and installs its set."""
         offer, by = offer or self.offer(), by or self.clear
         changes = {"Authorization": 'Digest username="anna",nonce="",response=""'} | changes
         challenge = by.ask(by.register(Security_Client=offer.header, **REQUIRED | changes))

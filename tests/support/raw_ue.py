@@ -138,7 +138,7 @@ class RawUe:
 
     @classmethod
     def on(cls, connected, own_port, reading=None):
-        """A UE on a connected socket, whose Via and Contact name another port. Datagrams come to `reading`."""
+        """A UE on a connected socket, whose Via and Contact name `own_port`. Datagrams come to `reading`."""
         ue = cls.__new__(cls)
         ue.socket, ue.tcp_port = connected, None
         connected.settimeout(PATIENCE_S)
