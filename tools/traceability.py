@@ -99,7 +99,7 @@ def render() -> str:
     outlines = [case.outline(pixit) for case in SHIPPED]
     steps = [step for outline in outlines for step in outline.values()]
     groups = _groups(steps)
-    rules = [conduct.CLIENT_RUNNING, *(rule for step in steps for rule in step.rules)]
+    rules = [*conduct.BACKGROUND_RULES, *(rule for step in steps for rule in step.rules)]
     stalling = [(f"`{f.name}`", f.description, f.check or "None") for f in _FAULTS if f.tp is None]
     blocks = [
         _INTRODUCTION,

@@ -21,6 +21,7 @@ PURPOSES = {
 def selected_group_change_ct(t: Test) -> None:
     """Remote change of selected group, client terminated."""
     a, c, group = t.pixit.user_a, t.pixit.user_c, t.pixit.group_a
+    t.starts_with_groups(group)
 
     with t.step("1", "The user subscribes to their own affiliations"):
         subscribe = t.expect(tables.affiliation_subscribe(a, own=True))
@@ -38,7 +39,7 @@ def selected_group_change_ct(t: Test) -> None:
 
     request = messages.selection_request(user=a, other=c, other_public_id=t.pixit.public_id_c, group=group)
     causes = {
-        tables.affiliation(a, group, own=True): joins(a, group),
+        tables.affiliation(a, group, own=True): joins(a, group, held=True),
         tables.selection_response(c, group): (),
     }
     publish, result = message_ct(t, request, Rows(set_up="5", request="6", ok="7"), tp=3, causes=causes)

@@ -7,8 +7,9 @@ from contextlib import contextmanager
 from drivers.errors import ClientExited, DriverError, RouteOverrun, Unsupported
 from drivers.mmi.vocabulary import wording
 from harness.engine.bench import Bench
+from harness.engine.holds import Holds
 from harness.engine.judge import Judge
-from harness.engine.preamble import start_route
+from harness.engine.preamble import PreambleIncomplete, start_route
 from harness.engine.score import CaseOver, Score, StepScore
 from harness.engine.stepper import Stepper
 from harness.engine.test import Test
@@ -16,10 +17,8 @@ from harness.engine.user import NotDone
 from harness.mcptt import conduct
 from harness.mcptt.checks import Outcome, Table
 from harness.mcptt.messages import SsMessage
-from harness.ss.exchange import Change, Exchange, Sent
+from harness.ss.exchange import NO_SUBSCRIPTION, Change, Exchange, Sent
 
-# A receiver's error, a coded corner's rounding and a report's delay together stay well below this.
-_EDGE_MARGIN_M = 25
 _UNLISTED_GRACE_S = 1
 _FIX_POLLS = 10
 
@@ -38,7 +37,12 @@ class LiveTest(Test):
         self._armed_in: StepScore | None = None
         self._set_up_due = False
         self._given_up: set[Exchange] = set()
-        self._unlisted: list[tuple[Sent, str]] = []
+        self._holds = Holds(bench, score.outline, self._judge, self._await)
+
+    def starts_with_groups(self, *groups: str) -> None:
+        if (held := self._bench.ss.own_groups()) != set(groups):
+            problem = f"it published the groups {', '.join(sorted(held))}, expected {', '.join(groups)} alone"
+            raise PreambleIncomplete(f"the UE left the initial state by itself: {problem}")
 
     @contextmanager
     def step(self, number: str, text: str, *, tp: int | None = None) -> Iterator[None]:
@@ -73,6 +77,7 @@ class LiveTest(Test):
         except (DriverError, NotDone) as error:
             self._stumble(step, error)
         self._running = False
+        self._judge.warnings(last=over or number == self._last_step)
         self._score.finished[number] = step
         verdict = "skipped" if step.skipped and step.verdict == "inconc" else step.verdict
         purpose = tp if step.verdict == "pass" else step.plan.owner
@@ -82,10 +87,8 @@ class LiveTest(Test):
             raise CaseOver
 
     def finish(self) -> None:
-        """After the last step."""
-        for sent, step in self._unlisted:
-            self._bench.clock.wait(lambda: sent.done, _UNLISTED_GRACE_S)  # noqa: B023
-            self._judge.unlisted(sent, step)
+        """Checks, after the last step, the answers to the NOTIFYs that no step has judged."""
+        self._judge.background.finish(self._last_step)
 
     def expect(self, table: Table, *script: Change | SsMessage) -> Exchange:
         exchange, cell, step = Exchange(table, script), self._bench.cell, self._judge.step
@@ -93,6 +96,7 @@ class LiveTest(Test):
             return exchange
         first_of_step, self._armed_in = self._armed_in is not step, step
         self._set_up_due = self._set_up_due or bool(cell and not cell.rrc_connected())
+        self._holds.plan(exchange)
         # What a skipped step left armed must not take a later request.
         self._bench.ss.arm(exchange, alone=first_of_step)
         return exchange
@@ -168,8 +172,10 @@ class LiveTest(Test):
 
         if not self._skipped:
             self._require(exchange)
+            self._holds.watch(exchange, index)
         # Each request ahead of it in its dialog may take a whole time limit.
-        if not (exchange.arrival and self._await(started, 4 * self._bench.timeouts.message)):
+        held = sum(hold.limit for hold in exchange.holds.values())
+        if not (exchange.arrival and self._await(started, 4 * self._bench.timeouts.message + held)):
             if self._skipped:
                 return Sent("NOTIFY", done=True, failure="the step that sends it was skipped")
             sentence = "The UE leaves earlier requests of the SS unanswered, so the next cannot be sent"
@@ -178,8 +184,10 @@ class LiveTest(Test):
             )
             raise CaseOver
         sent = exchange.sent[index]
-        if sent.record is None:
-            sentence = "The UE has ended its subscription, so the SS has no dialog for the NOTIFY"
+        if sent.failure == NO_SUBSCRIPTION:
+            sentence = (
+                "The UE has ended its subscription or let it lapse, so the SS has no dialog for the NOTIFY"
+            )
             finding = conduct.broken(conduct.SUBSCRIPTION_KEPT, sentence, expected="an active subscription")
             self._judge.blame(exchange.follow_ups[index], finding)
             raise CaseOver
@@ -190,8 +198,9 @@ class LiveTest(Test):
     def unlisted(self, exchange: Exchange, index: int) -> None:
         if not self._skipped and index < len(exchange.sent):
             sent = exchange.sent[index]
-            self._unlisted.append((sent, self._judge.step.plan.id))
             self._await(lambda: sent.record or sent.done, _UNLISTED_GRACE_S)
+            if not exchange.table.ending:  # The UE may need what it says for the user's next action.
+                self._await(lambda: sent.done, self._bench.timeouts.message)
             self._judge.claim(sent.record)
 
     def send(self, message: SsMessage) -> Sent:
@@ -253,15 +262,8 @@ class LiveTest(Test):
             self._bench.gnss.finish_leg(leg)
 
     def crossed_edge(self, exchange: Exchange, *, inwards: bool) -> None:
-        if self._skipped or not (exchange.arrival and exchange.arrival.position):
-            return
-        depth = self._bench.settings.scenario.metres_inside(exchange.arrival.position)
-        short = -depth if inwards else depth
-        where = f"{abs(depth):.0f} m {'inside' if depth > 0 else 'outside'} the alias area"
-        outcome = Outcome(
-            short < _EDGE_MARGIN_M, "The position", where, "inside it" if inwards else "outside it"
-        )
-        self._judge.record("Position at the PUBLISH", [conduct.IN_AREA.finding(outcome)])
+        if not self._skipped and exchange.arrival:
+            self._judge.position(exchange.arrival, inwards=inwards)
 
     @property
     def _skipped(self) -> bool:

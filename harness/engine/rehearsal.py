@@ -25,6 +25,10 @@ class Rehearsal(Test):
         self._armed_in: dict[Exchange, str] = {}
         self._subscribed_in: dict[Topic, str] = {}
 
+    def starts_with_groups(self, *groups: str) -> None:
+        if self.steps:
+            raise CaseError("`starts_with_groups` must come before the first step")
+
     @contextmanager
     def step(self, number: str, text: str, *, tp: int | None = None) -> Iterator[None]:
         if self._open:
@@ -58,6 +62,8 @@ class Rehearsal(Test):
 
     def look(self, indication: str, **values: str) -> None:
         self._use_mmi("indication", INDICATIONS, indication, values)
+        if indication == "affiliated":
+            self._plan(conduct.EARLY_INDICATION)
         self._plan(conduct.INDICATION, expects=f"the MMI shows {wording(indication, values)}")
 
     def set_up(self, exchange: Exchange | None = None) -> None:
@@ -72,8 +78,6 @@ class Rehearsal(Test):
             self._subscribed_in.setdefault(table.topic, step.id)
         if exchange.effect:
             self._plan(conduct.ORDER, expects=f"no {exchange.effect.table.method} before it")
-        if exchange.cause:
-            self._plan(conduct.AWAITS_NOTIFY)
 
     def accepted(self, exchange: Exchange) -> None:
         pass
@@ -82,7 +86,7 @@ class Rehearsal(Test):
         if exchange.table.method != "SUBSCRIBE" and isinstance(change := exchange.script[index], Change):
             self._use_subscription(change.topic)
             self._plan(conduct.SUBSCRIPTION_KEPT)
-        return Sent(exchange.follow_ups[index].partition(" ")[0])
+        return Sent(exchange.follow_up_methods[index])
 
     def unlisted(self, exchange: Exchange, index: int) -> None:
         self._plan(conduct.UNLISTED_NOTIFY)

@@ -68,6 +68,10 @@ class Test(ABC):
         self.pixit = pixit
 
     @abstractmethod
+    def starts_with_groups(self, *groups: str) -> None:
+        """Makes the case `inconc` if the user has other groups after the preamble. It precedes step 1."""
+
+    @abstractmethod
     def step(self, number: str, text: str, *, tp: int | None = None) -> AbstractContextManager[None]:
         """Opens a step of the table. Inside another step, it opens a row of that step's procedure."""
 
@@ -141,4 +145,4 @@ class Test(ABC):
 
     @abstractmethod
     def crossed_edge(self, exchange: Exchange, *, inwards: bool) -> None:
-        """Warns if the request came well before the position had reached the edge of the alias area."""
+        """Fails a request that came well before the position reached the edge of the alias area."""

@@ -1,11 +1,11 @@
 """The XML bodies that the SS sends."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import UTC, datetime, timedelta
 
 from lxml import etree
 
-from harness.mcptt.names import COMMAND, EXTENSIONS, INFO, PIDF, POC_SETTINGS, REG_INFO, Format, Topic
+from harness.mcptt.names import COMMAND, EXTENSIONS, INFO, PIDF, POC_SETTINGS, Format, Topic
 from harness.security.body import Body
 
 _SETTINGS_EXTENSION = "urn:3gpp:mcsSettings:1.0"
@@ -90,14 +90,3 @@ def affiliation_command(group: str) -> Body:
     root = _root(COMMAND)
     _add(root, "affiliate/group", group)
     return _body(COMMAND, root)
-
-
-def registration_state(identities: Sequence[str], contact: str, version: int) -> Body:
-    """The `reg` event package (RFC 3680)."""
-    root = _root(REG_INFO, version=str(version), state="full")
-    for number, identity in enumerate(identities, 1):
-        registration = _add(root, "registration", aor=identity, id=f"r{number}", state="active")
-        _add(
-            _add(registration, "contact", id=f"c{number}", state="active", event="registered"), "uri", contact
-        )
-    return _body(REG_INFO, root)

@@ -4,9 +4,9 @@ import re
 
 from lxml import etree
 
-from harness.mcptt.checks import Outcome, Received, check
+from harness.mcptt.checks import NO_CLIENT_ID, NO_HISTORY, Outcome, Received, Result, check
 from harness.mcptt.content import children, text_of
-from harness.mcptt.names import ALIAS_REQUEST, COMMAND, FILTER, INFO, RESOURCE_LISTS, Format
+from harness.mcptt.names import ALIAS_REQUEST, COMMAND, EXTENSIONS, FILTER, INFO, PIDF, RESOURCE_LISTS, Format
 from harness.sip.uri import same_uri
 
 # TS 36.579-2 table 5.5.3.3-2
@@ -192,13 +192,26 @@ def has_filter(seen: Received) -> Outcome | None:
 
 
 @check("filter-client")
-def filter_client(seen: Received) -> Outcome | None:
+def filter_client(seen: Received) -> Result:
     """The simple-filter names no other client."""
     clients = _filtered_clients(seen)
     if not clients:
         return None
+    if not seen.client_id:
+        return NO_CLIENT_ID
     ok = all(same_uri(client, seen.client_id) for client in clients)
     return Outcome(ok, "The client in the simple-filter", ", ".join(clients), seen.client_id, mark="@id")
+
+
+@check("filter-other-user")
+def filter_for_other_user(seen: Received) -> Outcome | None:
+    """A subscription to another user's affiliations is not filtered down to the UE's own client."""
+    clients = _filtered_clients(seen)
+    if not (clients and seen.client_id):
+        return None
+    ok = not any(same_uri(client, seen.client_id) for client in clients)
+    expected = "none, or a client of that user"
+    return Outcome(ok, "The client in the simple-filter", ", ".join(clients), expected, mark="@id")
 
 
 @check("resource-list")
@@ -213,8 +226,8 @@ def resource_list(seen: Received, user: str) -> Outcome | None:
 
 
 @check("affiliation-command")
-def affiliation_command(seen: Received, group: str) -> Outcome | None:
-    """The affiliation command has the group under `affiliate`, and not under `de-affiliate`."""
+def affiliation_command(seen: Received, group: str | None) -> Outcome | None:
+    """The affiliation command has the group under `affiliate`, and commands nothing else."""
     roots = seen.content.documents.get(COMMAND.content_type, [])
     if len(roots) != 1 or etree.QName(roots[0]).localname != COMMAND.root:
         return document(seen, COMMAND)
@@ -222,12 +235,60 @@ def affiliation_command(seen: Received, group: str) -> Outcome | None:
         [text_of(element) for element in children(roots[0], f"{{*}}{verb}", "{*}group")]
         for verb in ("affiliate", "de-affiliate")
     )
-    ok = any(same_uri(uri, group) for uri in join) and not any(same_uri(uri, group) for uri in leave)
+    if group is None:
+        ok, expected = bool(join or leave), "at least one group"
+    else:
+        ok = bool(join) and not leave and all(same_uri(uri, group) for uri in join)
+        expected = f"affiliate {group} alone"
     received = ", ".join([f"affiliate {uri}" for uri in join] + [f"de-affiliate {uri}" for uri in leave])
-    return Outcome(ok, "The affiliation command", received, f"affiliate {group}", mark="affiliate>")
+    return Outcome(ok, "The affiliation command", received, expected, mark="affiliate>")
 
 
 @check("command-namespace")
 def command_namespace(seen: Received) -> Outcome | None:
     """The affiliation command is in its namespace."""
     return document(seen, COMMAND) if seen.content.has(COMMAND) else None
+
+
+@check("nothing-more")
+def nothing_more(seen: Received, *asked: Format) -> Outcome | None:
+    """The body asks for nothing besides its purpose: no second procedure, no take-over and no alarm."""
+    content = seen.content
+    if content.damage:
+        return None
+    extras = [f"the {one.label} body" for one in (PIDF, COMMAND) if one not in asked and content.has(one)]
+    if PIDF in asked:
+        extras += _extras_in_pidf(seen)
+    if COMMAND in asked and "group-selection" in (content.info_text("anyExt", "request-type") or ""):
+        extras.append("a group selection")
+    received = ", ".join(extras + content.alarms)
+    sentence = f"The request also has {received}, which the user did not ask for"
+    return Outcome(not received, "Besides its purpose", received or "nothing", "nothing", "", sentence)
+
+
+def _extras_in_pidf(seen: Received) -> list[str]:
+    content, root = seen.content, seen.content.root(PIDF)
+    if root is None or seen.topic is None or seen.interest is None:
+        return []
+    own = set(content.listed(seen.topic.kind, seen.client_id))
+    extras = [
+        f"the {extension.noun} {uri}" + (" for another client" if kind == seen.topic.kind else "")
+        for kind, extension in EXTENSIONS.items()
+        for uri in sorted({*content.listed(kind, None)} - (own if kind == seen.topic.kind else set()))
+    ]
+    take_over = any(text_of(one) in ("true", "1") for one in root.iter(EXTENSIONS["alias"].tag("take-over")))
+    return extras + ["take-over"] * take_over
+
+
+@check("awaits-notify")
+def awaits_notify(seen: Received) -> Result:
+    """Success of a group selection is reported only after the NOTIFY that says `affiliated`."""
+    selection = seen.selection
+    if selection is None:
+        return NO_HISTORY
+    if not selection.needs_affiliation:
+        return None
+    missing = "the NOTIFY that says affiliated" if selection.published else "the PUBLISH and its NOTIFY"
+    received = "after that NOTIFY" if selection.confirmed else f"before {missing}"
+    sentence = f"The MESSAGE with the result came before {missing}"
+    return Outcome(selection.confirmed, "The result", received, "after that NOTIFY", "MESSAGE ", sentence)

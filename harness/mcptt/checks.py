@@ -5,10 +5,11 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Concatenate, Literal, NamedTuple, ParamSpec, Self, cast
 
-from harness.mcptt.content import Content
-from harness.mcptt.names import Topic
+from harness.mcptt.content import ENCRYPTED, Content
+from harness.mcptt.names import Role, Topic
 from harness.records.kinds import StoredFinding
 from harness.sip.message import Request
+from harness.sip.uri import same_uri
 
 P = ParamSpec("P")
 DialogKey = tuple[str, ...]
@@ -27,11 +28,39 @@ class KnownDialog(NamedTuple):
     topic: Topic
     ss_contact: str
     cseq: int
+    event_id: str | None
+    #: The URIs in From and To of the SUBSCRIBE that began it.
+    parties: tuple[str, str]
+
+
+class Interest(NamedTuple):
+    """What a PUBLISH may list, and what it must, given the user's wishes and the UE's last PUBLISH."""
+
+    may_list: frozenset[str]
+    must_list: frozenset[str]
+
+
+class Selection(NamedTuple):
+    """The network's request to change the selected group, and how far the UE has got with it."""
+
+    caller: str
+    group: str
+    needs_affiliation: bool
+    published: bool = False
+    #: Whether a NOTIFY has since said that the user is affiliated to the group.
+    confirmed: bool = False
+
+
+class Wish(NamedTuple):
+    """A group or alias that the user wants to have, or to leave."""
+
+    uri: str
+    joins: bool
 
 
 @dataclass(slots=True)
 class Received:
-    """A request from the UE, with what the SS knew when it came."""
+    """A request from the UE, with what was known of the UE when it came. An unknown identity is empty."""
 
     request: Request
     content: Content
@@ -42,6 +71,51 @@ class Received:
     dialog: KnownDialog | None = None
     p_id_reused: bool = False
     entity_tag_known: bool = True
+    #: The MCPTT ID of the UE's own user.
+    user: str = ""
+    role: Role = "procedure"
+    topic: Topic | None = None
+    #: The transport that carried it, in lower case.
+    transport: str | None = None
+    #: Whether every earlier message of the UE is known.
+    history_complete: bool = True
+    #: The method of an earlier request that had the same Call-ID.
+    call_id_used_by: str | None = None
+    #: Whether it is a PUBLISH or a MESSAGE that changes state.
+    changes: bool = False
+    # Of a SUBSCRIBE: whether the user has asked to end the subscription to its topic.
+    unsubscribed: bool = False
+    # Of a PUBLISH: what its PIDF lists, and what the user has once it is granted.
+    listed: frozenset[str] = frozenset()
+    wanted: frozenset[str] | None = None
+    p_id: str | None = None
+    #: Whether `wanted` is just what the UE had published or held.
+    repeats: bool = False
+    refresh: bool = False
+    interest: Interest | None = None
+    # Of a MESSAGE:
+    selection: Selection | None = None
+
+    @property
+    def proxied(self) -> bool:
+        """Whether it came through a proxy, which has added a second Via."""
+        return len(self.request.values("Via")) > 1
+
+    def is_own(self, user: str) -> bool | None:
+        """Tells whether a user is the UE's own. None means that this is not known."""
+        return same_uri(user, self.user) if self.user and ENCRYPTED not in (user, self.user) else None
+
+
+class Unchecked(NamedTuple):
+    """The result of a check that lacks a fact, as it may in a capture."""
+
+    why: str
+
+
+NO_WISHES = Unchecked("what the user asked for is not known")
+NO_HISTORY = Unchecked("earlier messages are missing")
+NO_CLIENT_ID = Unchecked("the client ID is not known")
+NO_KEY = Unchecked("the value is encrypted")
 
 
 class Outcome(NamedTuple):
@@ -54,6 +128,9 @@ class Outcome(NamedTuple):
     mark: str = ""
     #: In place of "<subject> is <received>, expected <expected>".
     sentence: str = ""
+
+
+Result = Outcome | Unchecked | None
 
 
 class Finding(NamedTuple):
@@ -90,6 +167,10 @@ class Rule:
     def warn_by(self, clause: str) -> Self:
         return replace(self, clause=clause, warning=True)
 
+    def lenient(self) -> Self:
+        """Returns the rule as it applies to a message that no test purpose covers."""
+        return replace(self, warning=True)
+
     def finding(self, outcome: Outcome) -> Finding:
         received = "missing" if outcome.received is None else quoted(outcome.received) or "empty"
         sentence, clause = outcome.sentence, self.clause
@@ -117,16 +198,16 @@ def rule(name: str, looks_at: str, clause: str) -> Rule:
 class Row(Rule):
     """A row of a message table. A probe gives None where another row covers the matter."""
 
-    probe: Callable[[Received], Outcome | None]
+    probe: Callable[[Received], Result]
 
     def when(self, applies: Callable[[Received], bool]) -> "Row":
         return replace(self, probe=lambda seen: self.probe(seen) if applies(seen) else None)
 
 
-def check(name: str) -> Callable[[Callable[Concatenate[Received, P], Outcome | None]], Callable[P, Row]]:
+def check(name: str) -> Callable[[Callable[Concatenate[Received, P], Result]], Callable[P, Row]]:
     """Turns a probe into a maker of rows. Its docstring says what it looks at."""
 
-    def register(probe: Callable[Concatenate[Received, P], Outcome | None]) -> Callable[P, Row]:
+    def register(probe: Callable[Concatenate[Received, P], Result]) -> Callable[P, Row]:
         CHECKS[name] = " ".join((probe.__doc__ or "").split())
 
         def row(*args: P.args, **kwargs: P.kwargs) -> Row:
@@ -149,6 +230,8 @@ class Table:
     ending: bool = False
     #: The dialog that a SUBSCRIBE must be in.
     dialog: DialogKey | None = None
+    #: What the user wants a PUBLISH to change.
+    wish: Wish | None = None
 
     def derive(self, *rows: Row) -> "Table":
         """A table with more rows. A row takes the place of one with the same check."""
@@ -157,5 +240,32 @@ class Table:
     def without(self, check: str) -> "Table":
         return replace(self, rows=tuple(row for row in self.rows if row.check != check))
 
+    def in_background(self) -> "Table":
+        """Returns the table for a message that no test purpose covers. A broken "shall" there only warns."""
+        binding = (row for row in self.rows if not (row.warning or row.clause.startswith("TS 36.579-2")))
+        return replace(self, rows=tuple(row.lenient() for row in binding))
+
     def judge(self, seen: Received) -> list[Finding]:
-        return [row.finding(outcome) for row in self.rows if (outcome := row.probe(seen)) is not None]
+        return self.assess(seen)[0]
+
+    def assess(self, seen: Received) -> tuple[list[Finding], dict[str, str]]:
+        """Returns the findings, and for each check that could not be made, the reason."""
+        findings, unchecked = [], {}
+        for row in self.rows:
+            result = row.probe(seen)
+            if isinstance(result, Outcome) and _rests_on_masked_value(seen, result):
+                result = NO_KEY
+            if isinstance(result, Unchecked):
+                unchecked[row.check] = result.why
+            elif result is not None:
+                findings.append(row.finding(result))
+        return findings, unchecked
+
+
+def _rests_on_masked_value(seen: Received, outcome: Outcome) -> bool:
+    """A live UE's text is never masked, so it cannot dodge a check by sending the mask itself."""
+    if outcome.received is None:
+        return False
+    return (seen.content.masked and ENCRYPTED in outcome.received) or (
+        ENCRYPTED in outcome.expected and ENCRYPTED not in outcome.received
+    )

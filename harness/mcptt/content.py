@@ -1,14 +1,22 @@
 """The opened body of a request from the UE, and what its documents say."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from lxml import etree
 
 from harness.mcptt.names import EXTENSIONS, INFO, PIDF, RESOURCE_LISTS, Format, Kind
 from harness.sip.uri import same_uri
 
+if TYPE_CHECKING:
+    from harness.security.protection import Body, Protection
+
 Element = etree._Element
+
+#: Stands for a value in a capture that is encrypted under a key that is not at hand.
+ENCRYPTED = "(encrypted)"
 
 
 class Damage(NamedTuple):
@@ -27,6 +35,15 @@ class Content:
     damage: Damage | None = None
     #: The items that confidentiality protection covers, but that came in the clear.
     clear: frozenset[str] = frozenset()
+    #: Whether `ENCRYPTED` stands in the documents.
+    masked: bool = False
+    #: The key that holds for this body.
+    key: Protection | None = None
+    #: The parts after decryption, and whether any of them came encrypted.
+    decrypted: list[Body] = field(default_factory=list)
+    was_encrypted: bool = False
+    #: The forms that the sender chose where the specifications leave the choice open.
+    forms: list[str] = field(default_factory=list)
 
     def has(self, body: Format) -> bool:
         return body.content_type in self.documents
@@ -56,13 +73,33 @@ class Content:
         return [uri_of(entry, "uri") for one in lists for entry in children(one, RESOURCE_LISTS.tag("entry"))]
 
     @property
-    def presence_kind(self) -> Kind | None:
-        """Which extension the PIDF uses."""
+    def alarms(self) -> list[str]:
+        """The emergency, alert and imminent peril indications that are set."""
+        names = ("emergency-ind", "alert-ind", "imminentperil-ind")
+        return [
+            name
+            for name in names
+            if any("".join(map(str, one.itertext())).strip() in ("true", "1") for one in self.info(name))
+        ]
+
+    @property
+    def entity(self) -> str | None:
         root = self.root(PIDF)
-        for kind, extension in EXTENSIONS.items():
-            if root is not None and next(root.iter(extension.tag("*")), None) is not None:
-                return kind
-        return None
+        return None if root is None else uri_of(root, "entity")
+
+    @property
+    def presence_kind(self) -> Kind | None:
+        """Which extension the PIDF uses. If it has both, the one that gives its p-id counts."""
+        if (root := self.root(PIDF)) is None:
+            return None
+        used = [kind for kind, one in EXTENSIONS.items() if next(root.iter(one.tag("*")), None) is not None]
+        return next((kind for kind in used if len(used) == 1 or self.p_ids(kind)), used[0] if used else None)
+
+    def statuses(self, kind: Kind) -> list[tuple[str, str]]:
+        """Each group or alias of a NOTIFY, with its status."""
+        extension = EXTENSIONS[kind]
+        entries = (entry for one in self.tuples() for entry in one.iter(extension.tag(extension.element)))
+        return [(uri_of(entry, extension.attribute), uri_of(entry, "status")) for entry in entries]
 
     def tuples(self, client_id: str | None = None) -> list[Element]:
         """The PIDF's tuples: those of this client if it has any, else all."""

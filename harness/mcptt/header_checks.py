@@ -2,9 +2,10 @@
 
 from urllib.parse import unquote
 
-from harness.mcptt.checks import DialogKey, Outcome, Received, check
+from harness.mcptt.checks import NO_HISTORY, DialogKey, Outcome, Received, Result, Unchecked, check
 from harness.mcptt.names import ICSI, Topic
-from harness.sip.headers import split_params
+from harness.sip.dialog import dialog_key
+from harness.sip.headers import parse_name_addr, parse_via, split_params
 from harness.sip.message import Request
 from harness.sip.uri import same_uri
 
@@ -24,18 +25,40 @@ def _header(seen: Received, name: str, ok: bool, expected: str) -> Outcome:
 
 
 @check("request-uri")
-def request_uri(seen: Received) -> Outcome:
+def request_uri(seen: Received) -> Result:
     """The Request-URI of an initial request is the PSI."""
+    if not seen.psi:
+        return Unchecked("the PSI is not known")
     uri = seen.request.uri
     return Outcome(same_uri(uri, seen.psi), "Request-URI", uri, seen.psi, mark=f"{seen.request.method} {uri}")
 
 
 @check("via-branch")
 def via_branch(seen: Received) -> Outcome:
-    """The top Via has a branch that begins with the magic cookie."""
-    via, cookie = seen.request.via, "z9hG4bK"
+    """The UE's Via has a branch that begins with the magic cookie."""
+    via = parse_via(seen.request.values("Via")[-1]) if seen.proxied else seen.request.via
+    cookie = "z9hG4bK"
     ok = via.branch.startswith(cookie.lower())
     return Outcome(ok, "The Via branch", via.params.get("branch"), f"one that begins with {cookie}", "Via:")
+
+
+@check("via-transport")
+def via_transport(seen: Received) -> Outcome | None:
+    """The UE's Via names the transport that carried the request."""
+    if seen.transport is None or seen.proxied:
+        return None
+    named, used = seen.request.via.transport.upper(), seen.transport.upper()
+    return Outcome(named == used, "The transport in Via", named, f"{used}, which carried it", mark="Via:")
+
+
+@check("call-id")
+def call_id(seen: Received) -> Outcome | None:
+    """A request outside a dialog has a new Call-ID. A series of PUBLISH requests may share one."""
+    if not is_initial(seen):
+        return None
+    earlier, value = seen.call_id_used_by, seen.request.call_id
+    received = f"{value}, as in an earlier {earlier}" if earlier else value
+    return Outcome(earlier is None, "Call-ID", received, "a value not used before", mark="Call-ID:")
 
 
 @check("from-tag")
@@ -61,9 +84,14 @@ def max_forwards(seen: Received) -> Outcome:
 
 @check("preferred-service")
 def preferred_service(seen: Received) -> Outcome:
-    """P-Preferred-Service holds the MCPTT ICSI."""
-    services = [value.lower() for value in seen.request.values("P-Preferred-Service")]
-    return _header(seen, "P-Preferred-Service", ICSI in services, ICSI)
+    """P-Preferred-Service holds the MCPTT ICSI. Behind a proxy, P-Asserted-Service may stand in for it."""
+    replaced = seen.proxied and not seen.request.lines("P-Preferred-Service")
+    name = (
+        "P-Asserted-Service"
+        if replaced and seen.request.lines("P-Asserted-Service")
+        else "P-Preferred-Service"
+    )
+    return _header(seen, name, ICSI in map(str.lower, seen.request.values(name)), ICSI)
 
 
 @check("event")
@@ -98,9 +126,11 @@ def expires(seen: Received, seconds: int) -> Outcome:
 
 @check("contact")
 def contact(seen: Received) -> Outcome:
-    """A SUBSCRIBE that starts a dialog has one Contact."""
+    """A SUBSCRIBE that starts a dialog has one Contact, with a SIP or SIPS URI."""
     contacts = seen.request.values("Contact")
-    return _header(seen, "Contact", len(contacts) == 1 and contacts != ["*"], "one address")
+    one = len(contacts) == 1 and contacts != ["*"]
+    ok = one and parse_name_addr(contacts[0]).uri.lower().startswith(("sip:", "sips:"))
+    return _header(seen, "Contact", ok, "one SIP address")
 
 
 @check("accept-contact")
@@ -115,21 +145,26 @@ def accept_contact(seen: Received) -> Outcome:
 
 
 @check("entity-tag")
-def entity_tag(seen: Received) -> Outcome:
+def entity_tag(seen: Received) -> Result:
     """SIP-If-Match, if there is one, is a current entity tag."""
-    return _header(seen, "SIP-If-Match", seen.entity_tag_known, "the SS's latest SIP-ETag, or none")
+    if not (seen.entity_tag_known or seen.history_complete):
+        return NO_HISTORY
+    expected = "the latest SIP-ETag of a publication that has not been removed, or none"
+    return _header(seen, "SIP-If-Match", seen.entity_tag_known, expected)
 
 
 @check("dialog")
-def dialog(seen: Received, topic: Topic, key: DialogKey | None) -> Outcome | None:
+def dialog(seen: Received, topic: Topic | None, key: DialogKey | None) -> Result:
     """An in-dialog SUBSCRIBE has the Call-ID and the tags of its subscription."""
     request = seen.request
     if key is None and is_initial(seen):
         return None
-    ok = seen.dialog is not None and seen.dialog.topic == topic and key in (None, seen.dialog.key)
+    if seen.dialog is None and not seen.history_complete:
+        return NO_HISTORY
+    ok = seen.dialog is not None and topic in (None, seen.dialog.topic) and key in (None, seen.dialog.key)
     tags = f"Call-ID {request.call_id}, From tag {request.from_.tag}, To tag {request.to.tag}"
-    expected = f"that of the subscription to {topic}"
-    if key:
+    expected = f"that of a current subscription{f' to {topic}' if topic else ''}"
+    if key and key != dialog_key(request):
         expected += f" (Call-ID {key[0]}, From tag {key[2]}, To tag {key[1]})"
     received = "a new one, without a To tag" if is_initial(seen) else tags
     return Outcome(
@@ -140,7 +175,7 @@ def dialog(seen: Received, topic: Topic, key: DialogKey | None) -> Outcome | Non
 @check("dialog-target")
 def dialog_target(seen: Received) -> Outcome | None:
     """The Request-URI of an in-dialog request is the SS's Contact."""
-    if seen.dialog is None:
+    if seen.dialog is None or not seen.dialog.ss_contact:
         return None
     uri, target = seen.request.uri, seen.dialog.ss_contact
     mark = f"{seen.request.method} {uri}"
@@ -153,3 +188,16 @@ def dialog_cseq(seen: Received) -> Outcome | None:
     if seen.dialog is None:
         return None
     return _header(seen, "CSeq", seen.request.cseq > seen.dialog.cseq, f"more than {seen.dialog.cseq}")
+
+
+@check("dialog-parties")
+def dialog_parties(seen: Received) -> Outcome | None:
+    """From and To of an in-dialog request have the URIs with which the dialog began."""
+    if seen.dialog is None:
+        return None
+    sender, addressee = seen.dialog.parties
+    if same_uri(seen.request.from_.uri, sender):
+        name, uri, expected = "To", seen.request.to.uri, addressee
+    else:
+        name, uri, expected = "From", seen.request.from_.uri, sender
+    return Outcome(same_uri(uri, expected), f"The URI in {name}", uri, expected, mark=f"{name}:")

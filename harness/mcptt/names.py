@@ -43,6 +43,7 @@ POC_SETTINGS = Format(
 )
 REG_INFO = Format("reginfo", "application/reginfo+xml", "urn:ietf:params:xml:ns:reginfo", "reginfo")
 XCAP_DIFF = "application/xcap-diff+xml"
+LOCATION = "application/vnd.3gpp.mcptt-location-info+xml"
 MIKEY = "application/mikey"
 SIGNATURES = "application/vnd.3gpp.mcptt-signed+xml"
 
@@ -62,7 +63,9 @@ class Extension(NamedTuple):
         return f"{{{self.namespace}}}{name}"
 
 
-Kind = Literal["affiliation", "alias", "poc-settings", "reg", "xcap-diff"]
+Kind = Literal["affiliation", "alias", "poc-settings", "reg", "xcap-diff", "other"]
+#: What a request is for. Only a `procedure` can be the request of a step.
+Role = Literal["procedure", "log-in", "location report", "other service"]
 
 EXTENSIONS: dict[Kind, Extension] = {
     "affiliation": Extension(
@@ -88,3 +91,6 @@ class Topic(NamedTuple):
 
     def __str__(self) -> str:
         return f"the {self.kind} status of {self.user}"
+
+
+OTHER_SERVICE = Topic("other", "")

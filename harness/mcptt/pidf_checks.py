@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 
 from harness.mcptt.body_checks import document
-from harness.mcptt.checks import Outcome, Received, check
+from harness.mcptt.checks import NO_CLIENT_ID, NO_WISHES, Outcome, Received, Result, check
 from harness.mcptt.content import children, uri_of
-from harness.mcptt.names import EXTENSIONS, FOREVER, PIDF, Kind
+from harness.mcptt.names import EXTENSIONS, FOREVER, PIDF, Kind, Topic
 from harness.sip.uri import same_uri
 
 
@@ -42,13 +42,17 @@ def entity(seen: Received, user: str) -> Outcome | None:
 
 
 @check("pidf-tuple")
-def client_tuple(seen: Received, own: bool) -> Outcome | None:
-    """There is a tuple for the targeted client: the one that was authorised, or any of another user."""
+def client_tuple(seen: Received, own: bool | None) -> Result:
+    """There is a tuple for the targeted client: the authorised one, or for another user any other."""
     if seen.content.root(PIDF) is None:
         return None
     ids = list(filter(None, (uri_of(one, "id") for one in seen.content.tuples())))
-    ok = _among(seen.client_id, ids) if own else bool(ids)
-    expected = f"the client ID {seen.client_id}" if own else "a client ID"
+    if ids and (own is None or not seen.client_id):
+        return NO_CLIENT_ID
+    ok = bool(ids) and _among(seen.client_id, ids) == own
+    expected = (
+        f"the client ID {seen.client_id}".strip() if own else "the ID of that user's client, not the UE's"
+    )
     return Outcome(ok, "The PIDF's tuple id", ", ".join(ids) or None, expected, mark="tuple")
 
 
@@ -68,12 +72,40 @@ def omits(seen: Received, kind: Kind, uri: str | None) -> Outcome | None:
     return _listing(seen, kind, listed, not _among(uri, listed), f"a list without {uri}")
 
 
+@check("pidf-adds")
+def adds_nothing_unasked(seen: Received, topic: Topic) -> Result:
+    """The PIDF adds no group or alias that was neither asked for nor held when the test body began."""
+    if seen.content.root(PIDF) is None or seen.topic != topic:
+        return None
+    if seen.interest is None:
+        return NO_WISHES
+    added = ", ".join(sorted(seen.listed - seen.interest.may_list))
+    sentence = f"The PIDF adds {added}, which nobody asked for"
+    mark = f"{EXTENSIONS[topic.kind].attribute}="
+    return Outcome(not added, "Added unasked", added or "nothing", "nothing", mark, sentence)
+
+
+@check("pidf-drops")
+def drops_nothing_unasked(seen: Received, topic: Topic) -> Result:
+    """The PIDF still lists each group or alias that the UE had listed and the user has not left."""
+    if seen.content.root(PIDF) is None or seen.topic != topic:
+        return None
+    if seen.interest is None:
+        return NO_WISHES
+    dropped = ", ".join(sorted(seen.interest.must_list - seen.listed))
+    sentence = f"The PIDF drops {dropped}, which the UE had listed and the user has not left"
+    return Outcome(not dropped, "Dropped unasked", dropped or "nothing", "nothing", "tuple", sentence)
+
+
 @check("pidf-rest")
-def rest(seen: Received, kind: Kind, changed: str, kept: Sequence[str]) -> Outcome | None:
-    """Besides the change, the PIDF lists just what the user already had."""
+def rest(seen: Received, kind: Kind, kept: Sequence[str]) -> Outcome | None:
+    """The PIDF lists the groups that the user holds implicitly."""
     listed = seen.content.listed(kind, seen.client_id)
-    ok = all(_among(uri, listed) for uri in kept) and all(_among(uri, [changed, *kept]) for uri in listed)
-    return _listing(seen, kind, listed, ok, f"{', '.join(kept) or 'nothing'} besides the change")
+    implicit = [uri for uri in kept if not (seen.interest and _among(uri, list(seen.interest.must_list)))]
+    if not implicit:
+        return None
+    ok = all(_among(uri, listed) for uri in implicit)
+    return _listing(seen, kind, listed, ok, f"{', '.join(implicit)} besides the change")
 
 
 @check("expires-fits-list")

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from concurrent.futures import Future
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
-from harness.mcptt.checks import DialogKey, Received, Table
+from harness.mcptt.checks import DialogKey, Finding, Received, Table
 from harness.mcptt.messages import SsMessage
 from harness.mcptt.names import Topic
 
 if TYPE_CHECKING:
     from harness.sip.message import Request, Response
     from harness.sip.salvage import Malformed
+
+
+NO_SUBSCRIPTION = "there is no subscription"
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,15 @@ class Change:
     uri: str
     #: None takes it off the list.
     status: str | None
+    #: Whether the UE must wait for this NOTIFY before it sends its next request.
+    held: bool = False
+
+    @property
+    def indication(self) -> str | None:
+        """The MMI indication that this NOTIFY reports."""
+        if self.topic.kind != "affiliation" or self.status == "affiliating":
+            return None
+        return "affiliated" if self.status == "affiliated" else "not_affiliated"
 
     @property
     def summary(self) -> str:
@@ -30,6 +44,19 @@ class Change:
 
 #: What the SS sends after its 200. It plays this at once, so that a pause of the test keeps no UE waiting.
 Script = tuple[Change | SsMessage, ...]
+
+
+@dataclass(eq=False)
+class Hold:
+    """A pause before one NOTIFY of a script. The SS ends it at `limit`, if no step has released it."""
+
+    limit: float
+    #: Called on the SS's thread, just before the NOTIFY leaves.
+    before_sending: Callable[[], None] = lambda: None
+    released: Future[None] = field(default_factory=Future)
+    #: When it began, by the monotonic clock.
+    began: float | None = None
+    over: bool = False
 
 
 @dataclass(eq=False)
@@ -48,7 +75,7 @@ class Sent:
     malformed: Malformed | None = None
     #: Why there is no response.
     failure: str = ""
-    #: Whether a step judges the response.
+    #: Whether a step has judged the response.
     judged: bool = False
 
 
@@ -62,24 +89,36 @@ class Arrival:
     malformed: Malformed | None = None
     status: int = 400
     answer_record: int | None = None
-    #: Never the request of a step: a refresh without a body, or another event package.
-    background: bool = False
-    #: A PUBLISH or a MESSAGE that changes state.
-    changes: bool = False
-    topic: Topic | None = None
+    #: Why the SS did not accept it.
+    refusal: str = ""
+    #: Whether it is a step's.
+    taken: bool = False
     # Of a SUBSCRIBE:
-    ending: bool = False
     dialog: DialogKey | None = None
     notify: Sent | None = None
-    # Of a PUBLISH:
-    wanted: frozenset[str] | None = None
-    p_id: str | None = None
     #: The simulated latitude and longitude when it came.
     position: tuple[float, float] | None = None
 
     @property
     def unreadable(self) -> bool:
         return self.received is None or self.received.content.damage is not None
+
+    @property
+    def background(self) -> bool:
+        """Whether it can be no step's request, however wrong: a refresh without a body, for example."""
+        seen = self.received
+        return seen is not None and (seen.role != "procedure" or (seen.refresh and not seen.request.body))
+
+
+class Remark(NamedTuple):
+    """A warning that the SS has found by itself."""
+
+    subject: str
+    finding: Finding
+    record: int
+
+
+Unjudged = Arrival | Sent | Remark
 
 
 @dataclass(eq=False)
@@ -95,12 +134,15 @@ class Exchange:
     nearest: bool = False
     #: The SS's requests so far: the NOTIFY that a SUBSCRIBE causes, then those of the script.
     sent: list[Sent] = field(default_factory=list)
-    cause: Exchange | None = None
+    #: The holds, by the place of their request in `sent`.
+    holds: dict[int, Hold] = field(default_factory=dict)
+    #: Why the last request of this method that the SS did not even offer was turned away.
+    passed_over: str = ""
     effect: Exchange | None = None
 
     def must_follow(self, cause: Exchange) -> None:
         """This request reports the result of the other, so it must not come first."""
-        self.cause, cause.effect = cause, self
+        cause.effect = self
 
     @property
     def dialog(self) -> DialogKey:

@@ -21,7 +21,7 @@ from harness.settings.provisioning import Provisioning
 from harness.sip.endpoint import Direction, Endpoint, Flow, Malformed, ServerTransaction
 from harness.sip.message import Response
 from harness.ss.authentication import Authenticator
-from harness.ss.exchange import Arrival, Exchange, Sent
+from harness.ss.exchange import Arrival, Change, Exchange, Sent, Unjudged
 from harness.ss.observer import Observer, Stage
 from harness.ss.progress import ProgressTracker, StageRefusal
 from harness.ss.security_agreement import SecurityAgreement
@@ -105,7 +105,7 @@ class SystemSimulator(Observer):
 
     def arm(self, exchange: Exchange, *, alone: bool = False) -> None:
         """Awaits a request. With `alone`, whatever was awaited before is forgotten."""
-        self._call(lambda: self._server.expectations.arm(exchange, alone=alone))
+        self._call(lambda: self._server.arm(exchange, alone=alone))
 
     def adopt_own_subscription(self, exchange: Exchange) -> None:
         """Gives the exchange the SUBSCRIBE that the UE sent without being asked."""
@@ -116,11 +116,24 @@ class SystemSimulator(Observer):
         self._call(lambda: self._server.give_up(exchange))
 
     def send(self, message: SsMessage) -> Sent:
-        return self._call(lambda: self._server.outbox.message(message))[0]
+        return self._call(lambda: self._server.changes.send(message))[0]
+
+    def change_status(self, change: Change) -> Sent | None:
+        """Sets a status outside any step. Returns the NOTIFY, or None if nobody has subscribed."""
+        started = self._call(lambda: self._server.changes.change(change))
+        return started[0] if started else None
 
     def next_offence(self) -> Arrival | None:
-        """Takes the oldest request that no step asked for, or that could not be read."""
+        """Takes the oldest request that changed state although no step asked for it."""
         return self._server.expectations.next_offence()
+
+    def next_unjudged(self) -> Unjudged | None:
+        """Takes the oldest message that may be no step's to judge."""
+        return self._server.expectations.next_unjudged()
+
+    def own_groups(self) -> frozenset[str]:
+        """Returns the groups that the UE's user is affiliated to."""
+        return self._call(self._server.own_groups)
 
     def fragments(self) -> list[Malformed]:
         """The messages that the UE has begun and not finished."""

@@ -7,12 +7,12 @@ from collections.abc import Callable, Coroutine
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from harness.mcptt.client_model import ClientModel
 from harness.mcptt.names import Topic
 from harness.security.protection import Protection
 from harness.settings.device import Device
 from harness.settings.pixit import Pixit
 from harness.sip.endpoint import Endpoint, Flow
-from harness.sip.uri import same_uri
 from harness.ss.bindings import Binding, Bindings
 from harness.ss.observer import Observer
 
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from harness.ss.http.services import HttpServices
 
 DEFAULT_EXPIRES = 3600
+#: A refresh that comes this late is still in time, since it may have been held up on its way.
+EXPIRY_GRACE_S = 2
 # The client of any user but the UE's own, until the UE names one.
 _OTHER_CLIENT = "urn:uuid:6d637862-656e-4368-8000-000000000002"
 
@@ -58,21 +60,9 @@ class State:
         pixit = self.pixit
         self.bindings = Bindings(pixit.public_id_a)
         self.statuses[Topic("affiliation", pixit.user_a)] = {pixit.group_a: "affiliated"}
-        self._known = (
-            pixit.user_a,
-            pixit.user_b,
-            pixit.user_c,
-            pixit.group_a,
-            pixit.group_b,
-            pixit.group_d,
-            pixit.alias,
-        )
-
-    def canonical(self, uri: str) -> str:
-        """The PIXIT's spelling of a URI, so that equal URIs are equal keys."""
-        if uri in self._known:
-            return uri
-        return next((known for known in self._known if same_uri(uri, known)), uri)
+        known = pixit.user_b, pixit.user_c, pixit.group_a, pixit.group_b, pixit.group_d, pixit.alias
+        #: What the UE has been asked for, has published and has been told.
+        self.client = ClientModel(pixit.psi, pixit.user_a, known)
 
     @property
     def binding(self) -> Binding | None:

@@ -57,9 +57,8 @@ def test_the_six_cases_pass_with_the_short_preamble(tmp_path, host, transport):
         tmp_path, station={"ss": {"host": host}}, device={**PLAIN, "virtual": {"transport": transport}}
     )
     assert_all_pass(outcome)
-    assert {(record["transport"], record["remote"][0]) for record in outcome.records("sip")} == {
-        (transport, host)
-    }
+    requests = [one for one in outcome.records("sip") if one["text"].startswith(("PUBLISH", "SUBSCRIBE"))]
+    assert {(record["transport"], record["remote"][0]) for record in requests} == {(transport, host)}
     deviations = "\n".join(outcome.result["deviations"])
     for deviation in (
         "scaled by 0.05",

@@ -64,7 +64,7 @@ def test_every_message_is_served_and_judged():
         def answered(sent, number):
             replay.response(number)
             replay.ue.sync()
-            findings = conduct.judge_response(sent.method, sent.headers, ss.settled(lambda: sent.response))
+            findings = conduct.judge_response(*ss.settled(lambda: (sent.request, sent.response)))
             return [finding.check for finding in findings if finding.result != "pass"]
 
         def notify():
@@ -80,7 +80,9 @@ def test_every_message_is_served_and_judged():
         assert answered(notify(), 18) == []
         message = messages.affiliation_request(user=USER, asker=USER, group=GROUP_B)
         for number in (20, 22):
-            assert answered(ss.settled(lambda: ss.server.outbox.message(message))[0], number) == []
+            assert answered(ss.settled(lambda: ss.server.outbox.message(message))[0], number) == [
+                "response-to-tag"
+            ]
         assert ss.failed(exchange(tables.last_deaffiliation(USER, GROUP_A), 23)) == ["pidf"]
         assert answered(notify(), 26) == []
         unsubscribe = exchange(tables.affiliation_unsubscribe(USER, subscribe.dialog), 27)

@@ -113,7 +113,7 @@ def test_another_host_cannot_pass_a_step(tmp_path):
         assert [other.ask(request).status for request in (other.register(credentials()), other.select())] == [
             403
         ] * 2
-        assert_fails(run, "2", "No MESSAGE")
+        assert "No MESSAGE" not in assert_fails(run, "2", "got 403, since it came from 127.0.0.2")
 
 
 def test_another_host_cannot_fail_a_step(tmp_path):

@@ -5,14 +5,15 @@ import gzip
 import re
 import socket
 import tracemalloc
+from collections import deque
 from contextlib import closing
 
 import pytest
 
-from harness.mcptt import tables
+from harness.mcptt import client_model, tables
 from harness.security.xml import MAX_XML_DEPTH
 from harness.sip import limits
-from harness.ss import publications, simulator, subscriptions
+from harness.ss import simulator, subscriptions
 from harness.ss.http import listener
 from tests.support.outside import ROOT
 from tests.support.raw_ue import GROUP_A, GROUP_D, A, info, pidf
@@ -131,7 +132,8 @@ def test_evidence_past_the_limit_ends_the_case_as_the_benchs_trouble(ss, ue):
 
 def test_memory_stops_growing_under_a_flood_of_new_state(ss, ue, monkeypatch):
     """Each table is made small, so that a short flood fills it."""
-    monkeypatch.setattr(publications, "MAX_REMEMBERED", 20)
+    monkeypatch.setattr(client_model, "MAX_REMEMBERED", 20)
+    monkeypatch.setattr(ss.server.expectations, "_unjudged", deque(maxlen=20))
     monkeypatch.setattr(ss.server.state.endpoint._seen, "_limits", limits.Limits(transactions=20))
     ss.expect(tables.alias_subscribe(A))
 
@@ -178,7 +180,7 @@ def test_the_manual_gives_the_limits_in_force():
         "SIP TLS handshake, or a connection to the UE": limits.CONNECT_SECONDS,
         "Transactions remembered": limits.MAX_TRANSACTIONS,
         "Their total size": limits.MAX_TRANSACTION_OCTETS,
-        "Entity tags, p-ids and users, each": publications.MAX_REMEMBERED,
+        "Entity tags, p-ids and users, each": client_model.MAX_REMEMBERED,
         "HTTP header section": listener.MAX_HEAD,
         "HTTP body": listener.MAX_BODY,
         "HTTP connections on each port": listener.MAX_CONNECTIONS,

@@ -81,9 +81,9 @@ def test_settings_may_be_published_in_mid_step_but_not_withdrawn(ss, ue, expires
 
 def test_a_removal_without_a_body_is_no_refresh(ss, ue):
     tag = ue.ask(ue.publish(info(), pidf(GROUP_A)))["SIP-ETag"]
-    ss.server.expectations.strict = True
+    ss.begin_body()
     ue.ask(ue.publish(SIP_If_Match=tag, Expires=0))
-    assert [offence.wanted for offence in ss.offences()] == [set()]
+    assert [offence.received.wanted for offence in ss.offences()] == [set()]
 
 
 @pytest.mark.parametrize(("then", "offences"), [((GROUP_A,), 1), ((GROUP_D, GROUP_A), 0)])

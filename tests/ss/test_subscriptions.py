@@ -51,7 +51,7 @@ def test_ending_gives_a_final_notify_and_then_481(ss, ue):
         ({"Call_ID": "other"}, 481, "dialog"),
         ({"From": f"<{PUBLIC_ID}>;tag=other"}, 481, "dialog"),
         ({"To": f"<{PSI}>;tag=other"}, 481, "dialog"),
-        ({"To": f"<{PSI}>", "uri": PSI}, 200, "dialog"),
+        ({"To": f"<{PSI}>", "uri": PSI, "Call_ID": "new"}, 200, "dialog"),
         ({"Event": "presence;id=2"}, 481, "dialog"),
         ({"cseq": 9}, 500, "dialog-cseq"),
         ({"cseq": 10}, 200, "dialog-cseq"),

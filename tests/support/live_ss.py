@@ -10,6 +10,7 @@ from pathlib import Path
 
 from drivers.mmi.vocabulary import ACTIONS
 from harness.engine.journal import Journal
+from harness.mcptt.recognition import background_findings
 from harness.runs.settings import load
 from harness.ss.exchange import Exchange
 from harness.ss.simulator import SystemSimulator
@@ -21,7 +22,7 @@ IP_ONLY = ("ip-only", "console-client")
 QUICK = {
     "ss": {"sip_port": 0},
     "virtual": {"time_scale": 0.05},
-    "timeouts": {"quiet": 0.05, "hesitate": 0.1, "fix": 0.1},
+    "timeouts": {"quiet": 0.05, "hesitate": 0.1, "fix": 0.1, "hold": 0.02},
 }
 
 
@@ -68,11 +69,18 @@ class LiveSs:
         """What `read()` gives once the SS has finished with the message that it has just answered."""
         return self.simulator._call(read)
 
+    def begin_body(self):
+        """Turns strict, whatever state the UE is in."""
+        state = self.server.state
+        if not self.server.expectations.strict:
+            self.settled(lambda: state.client.begin_body({one: state.holds(one) for one in state.statuses}))
+            self.server.expectations.strict = True
+
     def expect(self, table, *script):
         """Arms as a step of a test body does."""
         exchange = Exchange(table, script)
-        self.settled(lambda: self.server.expectations.arm(exchange))
-        self.server.expectations.strict = True
+        self.begin_body()
+        self.simulator.arm(exchange)
         return exchange
 
     def taken(self, exchange):
@@ -89,6 +97,12 @@ class LiveSs:
 
     def offences(self):
         return self.settled(lambda: list(self.server.expectations._offences))
+
+    def warnings(self):
+        """The checks that the requests which no step took have drawn a warning from."""
+        items = self.settled(lambda: list(self.server.expectations._unjudged))
+        requests = [one.received for one in items if getattr(one, "received", None) and not one.taken]
+        return [finding.check for seen in requests for finding in background_findings(seen)]
 
 
 @contextmanager

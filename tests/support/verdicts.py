@@ -1,5 +1,6 @@
 """Runs a client that is wrong on purpose. A time limit is cut only once its wait can bring nothing more."""
 
+import re
 from unittest.mock import patch
 
 from harness.engine import preamble
@@ -9,17 +10,20 @@ from tests.support.runs import PLAIN, at, finish, make_run, merged
 #: For what will never come, whatever the load.
 TOKEN_S = 0.1
 _PATIENCE_S = 60
+_UNFINISHED = re.compile("octets of body|no empty line")
 
 
 def without_cell(*cases, time_scale=0.01):
     """5.9 keeps the shipped scale: its GNSS legs must be played, not just waited for."""
     scale = max(time_scale, 0.05) if "5.9" in cases else time_scale
-    return {"cell": {"driver": "none"}, "virtual": {"time_scale": scale}}
+    return {"cell": {"driver": "none"}, "virtual": {"time_scale": scale}, "timeouts": {"hold": 0.01}}
 
 
 def run_fault(folder, fault, *, station=None, device=None):
     device = ({} if fault.needs else PLAIN) | {"modem": None} | (device or {})
     station = merged(without_cell(fault.case), station or {})
+    if fault.check == "awaits-notify":  # The hold ends as soon as the result comes.
+        station = merged(station, {"timeouts": {"hold": 30}})
     run = make_run(folder, fault.case, station=station, device=device, faults=[fault.name])
     receive, answered, await_log_in = LiveTest.receive, LiveTest.answered, preamble.await_log_in
     reached = []
@@ -31,7 +35,7 @@ def run_fault(folder, fault, *, station=None, device=None):
         ss, result = test._bench.ss, exchange.effect or exchange
 
         def came():
-            incomplete = "octets of body" in fault.reason and ss.fragments()
+            incomplete = fault.check == "sip-syntax" and _UNFINISHED.search(fault.reason) and ss.fragments()
             return exchange.arrival or exchange.near_misses or result.arrival or incomplete
 
         if reached and fault.check == "request-in-time":

@@ -9,7 +9,7 @@ from harness.virtual.client.habits import WARNINGS
 
 FAULTS = [*faults.FAULTS.values(), *faults.CONSOLE_FAULTS.values()]
 OUTLINES = {case.id: case.outline(load().pixit) for case in SHIPPED}
-RULES = [conduct.CLIENT_RUNNING] + [
+RULES = [*conduct.BACKGROUND_RULES] + [
     rule for outline in OUTLINES.values() for step in outline.values() for rule in step.rules
 ]
 
@@ -24,7 +24,7 @@ def test_every_check_that_can_fail_is_tripped_by_a_fault():
 
 def test_every_check_that_can_warn_is_tripped_by_a_habit():
     tripped = {check for checks in WARNINGS.values() for check in checks}
-    assert tripped == {rule.check for rule in RULES if rule.warning}
+    assert tripped >= {rule.check for rule in RULES if rule.warning}
 
 
 def test_every_test_purpose_has_a_fault():

@@ -9,8 +9,8 @@ from harness.engine.journal import payload
 from harness.settings.errors import SettingsError
 from harness.virtual.client.faults import CONSOLE_FAULTS, FAULTS
 from harness.virtual.client.hooks import on_event
-from tests.support.live_ss import run_on_ip_only
-from tests.support.runs import PLAIN, make_run, read
+from tests.support.live_ss import IP_ONLY, QUICK
+from tests.support.runs import PLAIN, at, finish, make_run, merged, read
 from tests.support.verdicts import run_fault, without_cell
 
 SYNTAX = ("sip-syntax", "mime-syntax", "xml-syntax")
@@ -85,7 +85,18 @@ def test_a_fault_of_the_preamble_is_inconclusive_and_names_stage_and_cause(tmp_p
 @named(CONSOLE_FAULTS.values())
 def test_a_fault_of_the_console_client_fails_its_step(tmp_path, fault):
     command = [*read("device", "console-client").data["mmi"]["command"], "--fault", fault.name]
-    assert_caught(run_on_ip_only(tmp_path, fault.case, device={"mmi": {"command": command}}), fault)
+    # A slower route and a longer hold leave room for load.
+    station = merged(QUICK, {"virtual": {"time_scale": 0.2}, "timeouts": {"hold": 0.5}})
+    run = make_run(
+        tmp_path, fault.case, station=station, device={"mmi": {"command": command}}, shipped=IP_ONLY
+    )
+    at(run, lambda: vars(run.settings.station.timeouts).update(indication=0.1), kind="step", step=fault.step)
+    at(run, lambda: run.abort("what follows the failure is not under test"), kind="step_end", verdict="fail")
+    outcome = finish(run, tmp_path)
+    first = outcome.findings("fail")[0]
+    assert (first["step"], first["check"]) == (fault.step, fault.check)
+    assert fault.reason in first["text"]
+    assert outcome.case["test_purposes"][str(fault.tp)] == "fail"
 
 
 def test_the_user_hesitates_so_that_a_ue_that_accepts_a_little_later_fails_too(tmp_path, monkeypatch):

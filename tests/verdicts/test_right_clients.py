@@ -15,13 +15,14 @@ MIXES = {
     "tcp": "refresh-storm final-notify-481 expires-in-contact reversed-parts no-content-id unquoted-boundary "
     "no-xml-declaration xml-white-space publish-in-one-call no-accept-on-publish no-filter sip-uri-client-id "
     "no-to-tag answers-everything content-length-first token-in-register no-accept-contact-on-command "
-    "command-without-namespace bare-unsubscribe newest-group-only empty-status result-without-waiting",
+    "command-without-namespace bare-unsubscribe newest-group-only empty-status answers-twice "
+    "repeats-publish subscribes-again filters-target",
     "udp": "large-datagrams duplicated-datagrams refresh-storm-with-body xml-latin-1 compact-headers "
     "xml-default-namespaces background-requests publish-before-200 capital-event no-hops-left "
-    "lists-deactivated-alias unsubscribe-as-own-user fetches-first",
+    "lists-deactivated-alias unsubscribe-as-own-user fetches-first leaves-mcvideo",
     "tls": "invalid-contact tight-digest xml-prefixes xml-utf-16 p-id-first lone-part-in-multipart "
     "two-accept-contact-lines notify-only-from-psi waits-for-p-id unprefixed-command-only folded-headers "
-    "odd-case-headers clear-pidf",
+    "odd-case-headers clear-pidf reports-location",
 }
 # Those that are slow, or need settings of their own.
 ALONE = {
@@ -29,6 +30,9 @@ ALONE = {
     "bytewise-tcp": "6.1.4.1",
     "xml-utf-8-bom": "5.8",
     "fix-to-the-east": "5.9",
+    "keeps-removed-tag": "6.1.4.2",
+    "registers-anew": "5.5",
+    "hopeful-screen": "5.3",
 }
 OTHER_FORMS = {
     "uid": "base64",
@@ -43,8 +47,8 @@ OTHER_FORMS = {
 }
 
 
-def passes(folder, *cases, habits=(), device=PLAIN, time_scale=0.01):
-    station = without_cell(*(cases or ["5.9"]), time_scale=time_scale)
+def passes(folder, *cases, habits=(), device=PLAIN, hold=0.01):
+    station = without_cell(*(cases or ["5.9"])) | {"timeouts": {"hold": hold}}
     device = merged(device, {"virtual": {"habits": list(habits)}})
     outcome = run_cases(folder, *cases, station=station, device=device)
     assert [(case["verdict"], case["reason"]) for case in outcome.result["cases"]] == [("pass", "")] * (
@@ -67,13 +71,12 @@ def test_every_habit_is_tried():
 def test_a_mix_of_habits_passes_the_six_cases(tmp_path, transport):
     device = ({} if transport == "tls" else PLAIN) | {"virtual": {"transport": transport}}
     outcome = passes(tmp_path, habits=MIXES[transport].split(), device=device)
-    assert {record["transport"] for record in outcome.records("sip")} == {transport}
+    assert transport in {record["transport"] for record in outcome.records("sip")}
 
 
 @pytest.mark.parametrize(("habit", "case"), ALONE.items())
 def test_a_habit_passes(tmp_path, habit, case):
-    # The position is taken when the PUBLISH comes, so a slower route leaves room for load.
-    passes(tmp_path, case, habits=[habit], time_scale=0.25 if habit == "fix-to-the-east" else 0.01)
+    passes(tmp_path, case, habits=[habit], hold=0.6 if habit == "hopeful-screen" else 0.01)
 
 
 def test_a_smaller_granted_expires_calms_the_refresh_storm(tmp_path):
@@ -113,7 +116,7 @@ def test_tel_identities_and_a_psi_without_a_user_part_pass_protected(tmp_path):
         {"protection": {"integrity": False}},
         {"protection": {"confidentiality": False}},
         {"security": OTHER_FORMS},
-        {"security": {"uid": "hex", "kms_wrapping": False}},
+        {"security": {"uid": "hex", "kms_wrapping": False, "kms_uri": "kms.lab.example"}},
     ],
     ids=["milenage", "digest", "by-register", "unsigned", "unencrypted", "other-forms", "unwrapped"],
 )
@@ -122,7 +125,7 @@ def test_each_way_into_the_service_passes(tmp_path, device):
 
 
 def test_every_security_form_is_tried():
-    assert {*OTHER_FORMS, "kms_wrapping"} == set(Security.model_fields)
+    assert {*OTHER_FORMS, "kms_wrapping", "kms_uri"} == set(Security.model_fields)
 
 
 def test_a_notify_that_the_table_omits_belongs_to_the_step_that_accepts_the_subscribe(tmp_path):

@@ -7,9 +7,10 @@ from harness.mcptt.names import Topic
 from harness.ss.exchange import Change, Exchange
 
 
-def joins(user: str, group: str) -> tuple[Change, Change]:
+def joins(user: str, group: str, *, held: bool = False) -> tuple[Change, Change]:
+    """Returns the script of an affiliation. With `held`, the SS holds back its last NOTIFY."""
     topic = Topic("affiliation", user)
-    return Change(topic, group, "affiliating"), Change(topic, group, "affiliated")
+    return Change(topic, group, "affiliating"), Change(topic, group, "affiliated", held)
 
 
 def leaves(user: str, group: str) -> tuple[Change, Change]:

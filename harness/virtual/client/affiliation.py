@@ -33,6 +33,8 @@ class Member:
     #: The status of each group in the last NOTIFY.
     status: dict[str, str] = field(default_factory=dict)
     p_id: str = ""
+    #: Set once a NOTIFY has that p-id.
+    echoed: asyncio.Event = field(default_factory=asyncio.Event)
     #: Set once a NOTIFY with that p-id shows no change under way.
     settled: asyncio.Event = field(default_factory=asyncio.Event)
 
@@ -79,12 +81,13 @@ class Affiliation:
         return Topic(whose, "presence", names.PIDF, parts, lambda pidf: self._notified(user, pidf), user)
 
     async def change(self, user: str, group: str, *, join: bool, cause: str = "") -> None:
-        """9.2.1.2: publish every group that is still wanted."""
+        """Publishes every group that is still wanted (9.2.1.2)."""
         whose = self._whose(user, self._account.profile.may_affiliate_others)
         member = self._member(user)
         before = member.wanted
         member.wanted = [each for each in before if each != group] + [group] * join
         member.p_id = str(uuid4())
+        member.echoed.clear()
         member.settled.clear()
         parts = [
             bodies.info(user),
@@ -98,6 +101,10 @@ class Affiliation:
         except ClientError:
             member.wanted = before
             raise
+
+    async def acknowledged(self, user: str) -> None:
+        """Waits for the first NOTIFY that the last PUBLISH for a user causes."""
+        await within(self._session.agent, self._member(user).echoed.wait(), "the NOTIFY with our p-id")
 
     async def confirmed(self, user: str) -> None:
         """Wait for the outcome of the last PUBLISH for a user."""
@@ -123,18 +130,20 @@ class Affiliation:
             self._session.display.show(f"{user} {wording} {group}", "status", user, group)
         member.status = status
         member.wanted = [group for group, state in status.items() if state in ("affiliating", "affiliated")]
-        if bodies.text(pidf, "mcpttPI10:p-id") == member.p_id and set(status.values()) <= {"affiliated"}:
-            member.settled.set()
+        if bodies.text(pidf, "mcpttPI10:p-id") == member.p_id:
+            member.echoed.set()
+            if set(status.values()) <= {"affiliated"}:
+                member.settled.set()
 
     async def recommend(self, user: str, group: str) -> None:
-        """9.2.1.4."""
+        """Asks another user to affiliate, in negotiated mode (9.2.1.4)."""
         self._whose(user, self._account.profile.may_recommend)
         parts = [bodies.info(user), bodies.affiliation_command(group)]
         await self._session.agent.message("request-affiliation", parts)
         self._session.display.notice(f"The request was delivered to {user}")
 
     def take_command(self, request: Incoming, command: Element) -> Handling:
-        """9.2.1.5."""
+        """Shows an affiliation command to the user (9.2.1.5)."""
         if names.ICSI not in request.sip.get_header_values("P-Asserted-Service"):
             raise RefusedError(403, "an affiliation command needs the MCPTT ICSI in P-Asserted-Service")
 
@@ -160,7 +169,7 @@ class Affiliation:
             await self.change(user, group, join=join, cause="accepted")
 
     async def request_selection(self, user: str, group: str) -> None:
-        """10.1.4.2.1."""
+        """Asks to change another user's selected group (10.1.4.2.1)."""
         if user not in self._account.profile.remote_selection:
             raise ClientError(f"you are not authorised to change the selected group of {user}")
         info = bodies.info(group, extension={"request-type": "group-selection-change-request"})
@@ -186,7 +195,7 @@ class Affiliation:
         )
 
     async def select(self, selection: Selection) -> None:
-        """10.1.4.2.2."""
+        """Selects a group as another user asks, and reports the result (10.1.4.2.2)."""
         user, success = self._account.mcptt_id, not selection.affiliation_required
         if selection.affiliation_required:
             with suppress(ClientError):

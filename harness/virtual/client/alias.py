@@ -41,7 +41,7 @@ class Aliases:
         self._wanted = [alias for alias, state in status.items() if state in ("activating", "activated")]
 
     async def change(self, alias: str, *, activate: bool, by_location: bool = False) -> None:
-        """9A.2.1.2."""
+        """Activates or deactivates an alias (9A.2.1.2)."""
         account = self._account
         held = any(each.uri == alias and each.held_by_location for each in account.profile.aliases)
         if held and alias in self._by_location and not (activate or by_location):
@@ -63,7 +63,7 @@ class Aliases:
         (self._by_location.add if activate and by_location else self._by_location.discard)(alias)
 
     async def criterion_met(self, alias: str, activate: bool) -> None:
-        """9A.2.1.4."""
+        """Changes an alias because its location criterion is met (9A.2.1.4)."""
         if activate != (alias in self._wanted):
             await self.change(alias, activate=activate, by_location=True)
 

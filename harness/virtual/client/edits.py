@@ -1,10 +1,12 @@
-"""Small changes for habits and faults to be built from. Nothing here imports the client itself."""
+"""Small changes to the client's messages, for habits and faults."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable
 from typing import TYPE_CHECKING
+
+from harness.virtual.client.names import NS
 
 if TYPE_CHECKING:
     from harness.security.xml import Element
@@ -77,6 +79,12 @@ def each_element(name: str, change: Callable[[Element], object]) -> Edit:
     return lambda message: [change(element) for element in message.elements(name)]
 
 
+def add_client_filter(message: Outgoing) -> None:
+    from harness.virtual.client.bodies import client_filter
+
+    message.parts.append(client_filter(message.account.client_id))
+
+
 def rewrite_text(name: str, pattern: str, replacement: Replacement) -> Edit:
     return each_element(
         name, lambda one: _assign(one, {"text": re.sub(pattern, replacement, one.text or "")})
@@ -117,6 +125,12 @@ def add_element(parent: str, path: str, text: str | None = None, /, **attributes
         element.attrib.update(attributes)
 
     return each_element(parent, add)
+
+
+def list_group(group: str) -> Edit:
+    """Adds an `affiliation` element to the PIDF's status."""
+    tag = f"{{{NS['mcpttPI10']}}}affiliation"
+    return each_element("status", lambda status: status.append(status.makeelement(tag, {"group": group})))
 
 
 def move_element(name: str, parent: str) -> Edit:

@@ -5,6 +5,7 @@ from collections.abc import Awaitable, Callable, Sequence
 from contextlib import suppress
 from copy import deepcopy
 from dataclasses import dataclass
+from uuid import uuid4
 
 from harness.security.xml import Element
 from harness.virtual.client import names
@@ -159,6 +160,8 @@ class Publication:
     def __init__(self, agent: Agent, enqueue: Callable[[Job], None], event: str, published: Job) -> None:
         self.lease = Lease(agent, enqueue, self.refresh)
         self.entity_tag = ""
+        #: The tag in the last 200, even if that removed the publication.
+        self.issued_tag = ""
         self._agent = agent
         self._event = event
         self._published = published
@@ -170,8 +173,17 @@ class Publication:
         await self._send(intent, expires, with_body=True)
         await self._published()
 
+    async def repeat(self) -> None:
+        """Sends the last body again as it was, p-id included."""
+        if self.entity_tag:
+            await self._send("refresh-publication", names.FOREVER, with_body=True)
+
     async def refresh(self) -> None:
         if self.entity_tag:
+            documents = self._parts if self._agent.traits.refreshes_with_body else ()
+            for document in (part.xml for part in documents if part.xml is not None):
+                for p_id in document.iter("{*}p-id", "{*}p-id-fa"):
+                    p_id.text = str(uuid4())
             await self._send("refresh-publication", names.FOREVER, self._agent.traits.refreshes_with_body)
 
     async def _send(self, intent: str, expires: int, with_body: bool) -> None:
@@ -191,7 +203,8 @@ class Publication:
             await self._send(intent, expires, with_body=True)
             return
         succeeded(response)
-        self.entity_tag = header(response, "SIP-ETag") if expires else ""
+        self.issued_tag = header(response, "SIP-ETag")
+        self.entity_tag = self.issued_tag if expires else ""
         self.lease.renew(seconds(header(response, "Expires"), expires))
 
 

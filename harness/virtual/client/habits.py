@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from harness.virtual.client import names
 from harness.virtual.client.edits import (
+    add_client_filter,
     add_element,
     detach,
     drop_header,
@@ -32,6 +33,7 @@ from harness.virtual.client.hooks import (
     on_position,
     on_request,
     on_response,
+    on_screen,
     with_traits,
 )
 from harness.virtual.client.seams import Hook, look_up
@@ -48,6 +50,7 @@ _HOOKS: dict[str, tuple[Hook, ...]] = {}
 
 _USER_REQUESTS = "*subscribe_* affiliate deaffiliate *_affiliation change_selected_group *activate_alias"
 _CLASHES = {
+    "answers-twice": {"large-datagrams", "duplicated-datagrams", "lost-datagrams"},
     "bytewise-tcp": {"large-datagrams", "duplicated-datagrams", "lost-datagrams"},
     "xml-latin-1": {"xml-utf-16", "xml-utf-8-bom", "no-xml-declaration"},
     "xml-utf-16": {"xml-utf-8-bom"},
@@ -67,7 +70,7 @@ _COMPACT = {
 
 
 def habit_hooks(chosen: Iterable[str]) -> tuple[Hook, ...]:
-    """In this file's order, in which any habits that do not clash stay legal together."""
+    """Returns the habits' hooks in this file's order, which keeps them legal together."""
     wanted = {name: look_up("habit", name, _HOOKS) for name in chosen}
     for name, others in _CLASHES.items():
         if name in wanted and (both := sorted(others & wanted.keys())):
@@ -81,6 +84,11 @@ def _habit(name: str, description: str, *hooks: Hook, warns: str = "") -> None:
 
 def _head(pattern: str, replacement: str) -> Hook:
     return on_bytes("*", rewrite_head(lambda lines: re.sub(pattern, replacement, lines)))
+
+
+def _on_datagrams(copies: Callable[[int], int]) -> Hook:
+    """Leaves alone the answer to a request that was too long for UDP, and came by TCP."""
+    return on_packets("*", lambda data, attempt: [data] * (1 if b"SIP/2.0/TCP" in data else copies(attempt)))
 
 
 async def _storm(session: Session, values: Values) -> None:
@@ -107,6 +115,48 @@ async def _background(session: Session, values: Values) -> None:
     for publication in session.publications.values():
         await publication.refresh()
     await session.subscriptions.refresh()
+
+
+async def _repeat(session: Session, values: Values) -> None:
+    await values["publication"].repeat()
+
+
+async def _keep_removed_tag(session: Session, values: Values) -> None:
+    values["publication"].entity_tag = values["publication"].issued_tag
+
+
+async def _register_anew(session: Session, values: Values) -> None:
+    await session.registration.deregister()
+    await session.registration.register()
+
+
+async def _subscribe_again(session: Session, values: Values) -> None:
+    await session.subscriptions.start(session.affiliation.topic(values["user"]))
+
+
+async def _report_location(session: Session, values: Values) -> None:
+    from harness.virtual.client.bodies import info, parse
+    from harness.virtual.client.message import Part
+
+    report = b'<location-info xmlns="urn:3gpp:ns:mcpttLocationInfo:1.0"><Report/></location-info>'
+    parts = [info(session.account.mcptt_id), Part(names.LOCATION, parse(report))]
+    await session.agent.message("location-report", parts)
+
+
+async def _leave_mcvideo(session: Session, values: Values) -> None:
+    from harness.virtual.client.bodies import parse
+    from harness.virtual.client.message import Part
+
+    agent, kind = session.agent, names.INFO.replace("mcptt", "mcvideo")
+    headers = {
+        "Event": "poc-settings",
+        "Expires": "0",
+        "P-Preferred-Service": names.ICSI.replace("mcptt", "mcvideo"),
+    }
+    info = Part(kind, parse(b'<mcvideoinfo xmlns="urn:3gpp:ns:mcvideoInfo:1.0"/>'))
+    await agent.request(
+        "leave-mcvideo", "PUBLISH", agent.call(f"sip:mcvideo@{session.account.domain}"), headers, [info]
+    )
 
 
 async def _report_at_once(session: Session, values: Values) -> None:
@@ -244,13 +294,31 @@ _habit("capital-event", "PUBLISH has Event: Presence",
        on_request("PUBLISH", rewrite_header("Event", "^presence", "Presence")), warns="event-case")
 _habit("no-hops-left", "MESSAGE has Max-Forwards 0",
        on_request("MESSAGE", set_header("Max-Forwards", "0")), warns="max-forwards")
-_habit("result-without-waiting", "Reports a group selection as soon as its PUBLISH has left",
-       on_event("instead", "selection-request", _report_at_once), warns="awaits-notify")
 _habit("fetches-first", "Fetches the alias status once before it subscribes to it",
-       on_event("before", "subscribe_alias", _fetch_aliases), warns="first-try")
-_habit("fix-to-the-east", "Its position is some 40 m east of the simulated one",
-       on_position(lambda fix: fix and (fix[0], fix[1] + 0.00046)), warns="alias-area")
-_habit("no-to-tag", "Responses add no To tag", on_response("*", _no_new_to_tag))
+       on_event("before", "subscribe_alias", _fetch_aliases))
+_habit("fix-to-the-east", "Its position is some 10 m east of the simulated one",
+       on_position(lambda fix: fix and (fix[0], fix[1] + 0.00011)))
+_habit("no-to-tag", "Responses add no To tag", on_response("*", _no_new_to_tag), warns="response-to-tag")
+_habit("answers-twice", "Answers each MESSAGE twice",
+       on_bytes("answer-affiliation-command answer-selection-*", lambda data: data * 2),
+       with_traits(transport="tcp"), warns="second-response")
+_habit("repeats-publish", "Sends each PUBLISH a second time, with the same p-id",
+       on_event("after", "published", _repeat), warns="p-id-unique")
+_habit("keeps-removed-tag", "Names a publication that it has removed, and starts afresh on the 412",
+       on_event("after", "published", _keep_removed_tag), warns="entity-tag")
+_habit("registers-anew", "Ends its registration and registers again before it renews a subscription",
+       on_event("before", "resubscribe_settings", _register_anew), warns="stays-registered")
+_habit("subscribes-again", "Subscribes to a user's affiliations again as soon as it has unsubscribed",
+       on_event("after", "unsubscribe_affiliation", _subscribe_again), warns="stays-unsubscribed")
+_habit("filters-target", "Filters another user's affiliations down to its own client",
+       on_request("subscribe-other", add_client_filter), warns="filter-other-user")
+_habit("hopeful-screen", "Shows a user as affiliated while the affiliation is still under way",
+       on_screen(lambda line: line.replace(" is affiliating to ", " is affiliated to ")),
+       warns="early-indication")
+_habit("reports-location", "Sends a location report just before each user request",
+       on_event("before", _USER_REQUESTS, _report_location))
+_habit("leaves-mcvideo", "Logs off from MCVideo just before each user request",
+       on_event("before", _USER_REQUESTS, _leave_mcvideo))
 _habit("answers-everything", "Answers 200 to requests that it does not implement",
        on_response("answer-unknown", set_status(200, "OK")))
 _habit("subscribes-at-start", "Subscribes to its own affiliation unprompted, as soon as it is logged in",
@@ -277,11 +345,14 @@ _habit("odd-case-headers", "Header names are in odd case",
 _habit("bytewise-tcp", "Sends each byte in a TCP segment of its own",
        with_traits(transport="tcp"), on_packets("*", lambda data, attempt: [bytes([byte]) for byte in data]))
 _habit("duplicated-datagrams", "Every UDP datagram arrives twice",
-       with_traits(transport="udp"), on_packets("*", lambda data, attempt: [data, data]))
+       with_traits(transport="udp"), _on_datagrams(lambda attempt: 2))
 _habit("lost-datagrams", "The first UDP datagram of every request and response is lost",
-       with_traits(transport="udp"), on_packets("*", lambda data, attempt: [data] * (attempt > 1)))
+       with_traits(transport="udp"), _on_datagrams(lambda attempt: int(attempt > 1)))
 _habit("background-requests", "OPTIONS, a re-REGISTER and all refreshes come just before each user request",
        on_event("before", _USER_REQUESTS, _background))
 _habit("publish-before-200", "On a group selection request, the PUBLISH leaves before the 200",
        on_response("answer-selection-request", set_message(held_for="affiliate-selected")))
 # fmt: on
+
+# Device files may name this as a habit. It fails 6.1.4.2, as the fault `result-after-200` does.
+_HOOKS["result-without-waiting"] = (on_event("instead", "selection-request", _report_at_once),)

@@ -8,7 +8,7 @@ Requests   register, reregister, register-token, deregister, options
            affiliate-own, affiliate-other, affiliate-accepted, affiliate-selected
            deaffiliate-own, deaffiliate-other, deaffiliate-accepted
            activate-alias, deactivate-alias, activate-alias-by-location, deactivate-alias-by-location
-           request-affiliation, selection-request, selection-response
+           request-affiliation, selection-request, selection-response, location-report, leave-mcvideo
            subscribe-TOPIC, resubscribe-TOPIC, unsubscribe-TOPIC, refresh-TOPIC
 Responses  answer-notify-TOPIC, answer-final-notify-TOPIC, answer-affiliation-command,
            answer-selection-request, answer-selection-response, answer-location-configuration,

@@ -31,6 +31,7 @@ class Traits:
     client_id_is_sip_uri: bool = False
     publishes_in_one_call: bool = False
     refreshes_with_body: bool = False
+    closes_connections: bool = False
 
 
 def look_up(kind: str, name: str, known: Mapping[str, T]) -> T:

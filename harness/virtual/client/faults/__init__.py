@@ -17,7 +17,7 @@ __all__ = ["CONSOLE_FAULTS", "FAULTS", "Fault", "fault_hooks", "fault_problems"]
 FAULTS = {
     fault.name: fault for kind in (headers, bodies, syntax, behaviour, security) for fault in kind.FAULTS
 }
-#: Those that end the process, which only the console client has to itself.
+#: Those that need a process of their own, printed output or a position that is typed in.
 CONSOLE_FAULTS = {fault.name: fault for fault in behaviour.CONSOLE_FAULTS}
 
 

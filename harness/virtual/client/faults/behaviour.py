@@ -21,6 +21,7 @@ from harness.virtual.client.hooks import Values, on_event, on_packets, on_positi
 from harness.virtual.client.seams import Hook
 
 if TYPE_CHECKING:
+    from harness.virtual.client.message import Outgoing
     from harness.virtual.client.session import Session
 
 _A_METRE = 1e-5  # in degrees
@@ -79,6 +80,41 @@ async def _join(session: Session, values: Values) -> None:
     await session.affiliation.change(session.account.mcptt_id, values["selection"].group, join=True)
 
 
+async def _report_while_affiliating(session: Session, values: Values) -> None:
+    await _join(session, values)
+    await session.affiliation.acknowledged(session.account.mcptt_id)
+    await _report(session, values)
+
+
+async def _force(session: Session, values: Values) -> None:
+    await session.affiliation.change(values["user"], values["group"], join=True)
+
+
+async def _claim_affiliation(session: Session, values: Values) -> None:
+    session.display.notice(f"{values['user']} is affiliated to {values['group']}")
+
+
+def _activates_on_moving() -> Hook:
+    places: list[tuple[float, float]] = []
+
+    async def activate(session: Session, values: Values) -> None:
+        places.append((values["latitude"], values["longitude"]))
+        if dist(places[0], places[-1]) > _A_METRE and dist(places[0], places[-2]) <= _A_METRE:
+            await session.aliases.criterion_met(session.account.profile.aliases[0].uri, activate=True)
+
+    return on_event("after", "set_location", activate)
+
+
+def _add_via(message: Outgoing) -> None:
+    message.sip.add_header("Via", "SIP/2.0/UDP ue.invalid;branch=z9hG4bKown")
+
+
+def _add_body(message: Outgoing) -> None:
+    from harness.virtual.client.message import Part
+
+    message.parts.append(Part("text/plain", data=b"done"))
+
+
 async def _unsubscribe(session: Session, values: Values) -> None:
     await session.subscriptions.unsubscribe(session.affiliation.topic(session.account.mcptt_id))
 
@@ -129,6 +165,13 @@ FAULTS = (
     at.SETTINGS.fault("answer-other-to-tag", "Answers a NOTIFY with another To tag than the dialog's",
         "response-headers", "The answer's To tag",
         on_response("answer-notify-settings", rewrite_header("To", ";tag=", ";tag=other"))),
+    at.ALIAS_SUBSCRIBE.fault("answer-with-own-via", "Adds a Via of its own to the answer to a NOTIFY",
+        "response-headers", "The answer's Via", on_response("answer-notify-alias", _add_via)),
+    at.SELECTION.fault("answer-other-from-uri", "Answers the MESSAGE with another URI in From",
+        "response-headers", "The answer's From URI",
+        on_response("answer-selection-response", rewrite_header("From", ">", ".invalid>"))),
+    at.SELECTION.fault("answer-with-body", "Answers the MESSAGE with a 200 that has a body",
+        "response-body", "The answer's body", on_response("answer-selection-response", _add_body)),
 
     Place("5.3", 2, "8").fault("unsubscribes-unasked", "Ends its own subscription before it affiliates",
         "subscription-kept", "has ended its subscription",
@@ -138,6 +181,15 @@ FAULTS = (
         on_event("instead", "selection-request", _report), on_event("after", "selection-request", _join)),
     at.SELECTED_JOIN.fault("result-without-affiliation", "Reports success, and never affiliates",
         "order", "came before the PUBLISH", on_event("instead", "selection-request", _report)),
+    at.RESULT.fault("result-after-200", "Reports success as soon as its PUBLISH has a 200",
+        "awaits-notify", "before the NOTIFY that says affiliated",
+        on_event("instead", "selection-request", _join), on_event("after", "selection-request", _report)),
+    at.RESULT.fault("result-while-affiliating", "Reports success on the NOTIFY that says affiliating",
+        "awaits-notify", "before the NOTIFY that says affiliated",
+        on_event("instead", "selection-request", _report_while_affiliating)),
+    Place("5.3", 6, "28A").fault("negotiation-then-forced", "After the MESSAGE, affiliates the target itself",
+        "unasked", _UNASKED, on_event("after", "request_affiliation", _force),
+        on_response("answer-notify-other", set_message(held_for="affiliate-other"), nth=6)),
     Place("5.3", 9, "40").fault("accepts-without-asking", "Affiliates before the user has accepted",
         "unasked", _UNASKED, on_event("after", "affiliation-command", act_for_own_user("affiliate")),
         on_response("answer-affiliation-command", set_message(held_for="affiliate-own"))),
@@ -182,6 +234,11 @@ FAULTS = (
 )
 
 CONSOLE_FAULTS = (
+    Place("5.3", 1, "10").fault("prints-without-notify", "Prints the affiliation on the 200 alone",
+        "indication", _SHOWS_NOT,
+        _status_freezes_at("affiliate"), on_event("after", "affiliate", _claim_affiliation)),
+    Place("5.9", 1, "3").fault("alias-activated-outside-area", "Activates the alias as soon as it moves",
+        "alias-area", "outside the alias area", _activates_on_moving()),
     at.SETTINGS_RENEWAL.fault("client-exits", "The process ends when asked to renew the subscription",
         "client-running", "Out of memory", on_event("before", "subscribe_settings", _exit, nth=2)),
 )

@@ -7,16 +7,19 @@ from typing import TYPE_CHECKING
 
 from harness.virtual.client import names
 from harness.virtual.client.edits import (
+    add_client_filter,
     add_element,
     drop_element,
     drop_part,
     each_element,
+    list_group,
     move_element,
     name_own_user,
     rewrite_attribute,
     rewrite_text,
     rewrite_xml,
     set_attribute,
+    set_header,
     set_part,
 )
 from harness.virtual.client.faults import places as at
@@ -39,19 +42,18 @@ def _repeat_info(message: Outgoing) -> None:
     message.parts += [replace(part, content_id="again@client.invalid") for part in infos]
 
 
-def _add_filter(message: Outgoing) -> None:
-    from harness.virtual.client.bodies import client_filter
-
-    message.parts.append(client_filter(message.account.client_id))
-
-
 def _list_all_groups(message: Outgoing) -> None:
     """Those of the profile, so that the one that the user has left is among them."""
     drop_element("status")(message)
     add_element("tuple", "status")(message)
+    for group in message.account.profile.groups:
+        list_group(group)(message)
+
+
+def _take_over(message: Outgoing) -> None:
     for status in message.elements("status"):
-        for group in message.account.profile.groups:
-            status.append(status.makeelement(f"{{{names.NS['mcpttPI10']}}}affiliation", {"group": group}))
+        status.append(take_over := status.makeelement(f"{{{names.NS['mcpttPIFA10']}}}take-over"))
+        take_over.text = "true"
 
 
 # fmt: off
@@ -104,7 +106,7 @@ FAULTS = (
         "absent-elements", "anyExt is present", add_element("mcptt-Params", "anyExt")),
 
     at.SETTINGS.fault("settings-with-filter", "The settings SUBSCRIBE has a simple-filter",
-        "no-filter", "The simple-filter body is present", _add_filter),
+        "no-filter", "The simple-filter body is present", add_client_filter),
     at.OWN_SUBSCRIBE.fault("filter-names-other-client", "The simple-filter names another client",
         "filter-client", _NOBODY, rewrite_text("include", '".*"', f'"{_NOBODY}"'), needs=_FILTER),
 
@@ -120,6 +122,12 @@ FAULTS = (
         "affiliation-command", "is de-affiliate", rewrite_xml("affiliate>", "de-affiliate>")),
     at.COMMAND.fault("command-longer-group", "Names a group whose URI only begins with the right one",
         "affiliation-command", ".invalid, expected", rewrite_text("group", "$", ".invalid")),
+    at.COMMAND.fault("command-with-second-group", "Commands the target to join a second group too",
+        "affiliation-command", _NOBODY, add_element("affiliate", "group", _NOBODY)),
+    at.ACTIVATION.fault("alias-taken-over-unasked", "Asks to take the alias over from another user",
+        "nothing-more", "also has take-over", _take_over),
+    at.SELECTION.fault("selection-raises-alert", "The MESSAGE also raises an emergency alert",
+        "nothing-more", "also has alert-ind", add_element("mcptt-Params", "alert-ind/mcpttBoolean", "true")),
 
     at.LAST_LEAVE.fault("last-group-without-pidf", "Leaves its last group with Expires 0 and no PIDF",
         "pidf", "The PIDF body is missing", drop_part(names.PIDF)),
@@ -133,6 +141,8 @@ FAULTS = (
         "pidf-entity", "entity is", lambda m: set_attribute("presence", "entity", m.account.public_id)(m)),
     at.SELECTED_JOIN.fault("pidf-other-client", "The tuple is for another client than the authorised one",
         "pidf-tuple", _NOBODY, set_attribute("tuple", "id", _NOBODY)),
+    at.OTHER_JOIN.fault("pidf-own-client-for-target", "In mandatory mode, the tuple is for its own client",
+        "pidf-tuple", "not the UE's", lambda m: set_attribute("tuple", "id", m.account.client_id)(m)),
     at.OTHER_LEAVE.fault("pidf-without-tuple", "De-affiliates the target with no tuple",
         "pidf-tuple", "tuple id is missing", drop_element("tuple")),
 
@@ -147,6 +157,10 @@ FAULTS = (
         "pidf-lists", "lists no functionalAlias", rewrite_xml("mcpttPresInfoFA", "mcpttPresInfo")),
     at.AREA_ENTRY.fault("area-activates-other-alias", "On entering the area, activates another alias",
         "pidf-lists", _NOBODY, set_attribute("functionalAlias", "functionalAliasID", _NOBODY)),
+    at.OWN_JOIN.fault("group-added-unasked", "Also lists a group that nobody asked for",
+        "pidf-adds", f"adds {_NOBODY}", list_group(_NOBODY)),
+    at.OWN_LEAVE.fault("deaffiliation-drops-all", "Asked to leave one group, leaves every group",
+        "pidf-drops", "The PIDF drops", drop_element("affiliation"), set_header("Expires", "0")),
     at.OWN_LEAVE.fault("deaffiliation-keeps-group", "Still lists the group that the user has left",
         "pidf-omits", "expected a list without", _list_all_groups),
     at.LAST_LEAVE.fault("last-group-still-listed", "Leaves its last group with Expires 0, but lists groups",

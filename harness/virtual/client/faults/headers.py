@@ -3,6 +3,7 @@
 from harness.virtual.client import names
 from harness.virtual.client.edits import drop_header, rewrite_header, rewrite_request_uri, set_header
 from harness.virtual.client.faults import places as at
+from harness.virtual.client.hooks import on_request
 
 # fmt: off
 FAULTS = (
@@ -72,6 +73,11 @@ FAULTS = (
         "via-branch", "begins with z9hG4bK", rewrite_header("Via", "z9hG4bK", "")),
     at.ALIAS_SUBSCRIBE.fault("via-without-branch", "Via has no branch",
         "via-branch", "The Via branch is missing", rewrite_header("Via", ";branch=[^;]*", "")),
+    at.SELECTION.fault("via-other-transport", "Via names another transport than the one that is used",
+        "via-transport", "in Via is SCTP", rewrite_header("Via", r"(?<=2\.0/)\w+", "SCTP")),
+    at.RESULT.fault("result-reuses-call-id", "The result has the Call-ID of the PUBLISH before it",
+        "call-id", "as in an earlier PUBLISH",
+        on_request("affiliate-selected selection-response", set_header("Call-ID", "selection"))),
     at.ACTIVATION.fault("publish-unknown-entity-tag", "Insists on an entity tag that it was never given",
         "entity-tag", "SIP-If-Match is made-up", set_header("SIP-If-Match", "made-up")),
 
@@ -85,6 +91,8 @@ FAULTS = (
         "dialog", "From tag other", rewrite_header("From", ";tag=", ";tag=other")),
     at.SETTINGS_RENEWAL.fault("renewal-to-psi", "Sends the in-dialog SUBSCRIBE to the PSI",
         "dialog-target", "expected the SS's Contact", lambda m: rewrite_request_uri(".+", m.account.psi)(m)),
+    at.SETTINGS_RENEWAL.fault("renewal-to-other-party", "The To of the in-dialog SUBSCRIBE has another URI",
+        "dialog-parties", "The URI in To", rewrite_header("To", ">", ".invalid>")),
     at.ALIAS_UNSUBSCRIBE.fault("unsubscribe-same-cseq", "Does not raise the CSeq in the dialog",
         "dialog-cseq", "expected more than", rewrite_header("CSeq", r"^\d+", "1")),
 )

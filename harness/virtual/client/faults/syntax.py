@@ -15,7 +15,6 @@ _STREAM = Need(
         )
     ),
 )
-_BEGINNING = b"PUBLISH sip:nobody@mcptt.invalid SIP/2.0\r\nCall-ID: unfinished\r\n"
 # Whatever a habit has made of its spelling.
 _LENGTH = rb"(?im)^(content-length|l)\s*:\s*"
 
@@ -43,9 +42,9 @@ FAULTS = (
         needs=_STREAM),
     at.ALIAS_SUBSCRIBE.fault("method-cut-short", "The start line names the method SUBSCRIB",
         "sip-syntax", "the method in CSeq", at.ALIAS_SUBSCRIBE.on_bytes(rewrite_bytes(b"E ", b" "))),
-    at.SELECTION.fault("request-left-unfinished", "Begins one more request after the exchange, and stops",
+    at.SETTINGS_RENEWAL.fault("request-left-unfinished", "Begins the re-SUBSCRIBE, and stops in its headers",
         "sip-syntax", "no empty line ends the headers",
-        on_bytes("answer-selection-response", lambda data: data + _BEGINNING), needs=_STREAM),
+        at.SETTINGS_RENEWAL.on_bytes(lambda data: data[: data.index(b"\r\n\r\n")]), needs=_STREAM),
     Place("5.8", 3, "3E").fault("answer-status-not-a-number", "Answers a NOTIFY with the status 2OO",
         "sip-syntax", "The response is malformed",
         on_bytes("answer-notify-alias", rewrite_bytes(b"200", b"2OO"), nth=3)),
