@@ -61,6 +61,17 @@ class Clock:
             self.sleep(min(pause, left))
             pause = min(pause * 1.5, interval)
 
+    def await_state(self, condition: Callable[[], bool], timeout: float) -> bool:
+        """Polls an instrument. The longer the wait, the rarer the questions, down to one a second."""
+        began, shortest = time.monotonic(), max(0.02 * self.time_scale, 0.005)
+        while True:
+            waited = time.monotonic() - began
+            if condition():
+                return True
+            if waited >= timeout:
+                return False
+            self.sleep(min(max(waited / 8, shortest), 1.0, timeout - waited))
+
 
 def _ignore(*_: str) -> None:
     return None
@@ -91,6 +102,8 @@ class Diagnosis:
     ok: bool
     detail: str
     remedy: str = ""
+    #: Marks a row that is `ok` but needs the reader's attention.
+    warning: bool = False
 
 
 OptionsT = TypeVar("OptionsT", bound=Options)

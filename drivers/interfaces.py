@@ -65,6 +65,10 @@ class Mmi(Driver[OptionsT]):
     def shows(self, indication: str, values: Mapping[str, str], timeout: float) -> Sighting:
         """Look until the indication is there. Raises when the driver cannot tell."""
 
+    def glance(self, indication: str, values: Mapping[str, str]) -> bool:
+        """Tells whether the indication is plainly there now, without a tap or a wait. False if unsure."""
+        return False
+
     def forget_shown(self) -> None:
         """What the client has printed so far is no longer an indication. A screen needs no such call."""
 

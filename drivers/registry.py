@@ -15,7 +15,11 @@ _BUILT_IN = {
         "console": "drivers.mmi.console.driver:ConsoleMmi",
         "operator": "drivers.mmi.operator:OperatorMmi",
     },
-    "cell": {"cmw500": "drivers.cell.cmw500:Cmw500", "amarisoft": "drivers.cell.amarisoft:Amarisoft"},
+    "cell": {
+        "cmw500": "drivers.cell.cmw500:Cmw500",
+        "cmx500": "drivers.cell.cmx500:Cmx500",
+        "amarisoft": "drivers.cell.amarisoft:Amarisoft",
+    },
     "gnss": {
         "smbv100b": "drivers.gnss.smbv100b:Smbv100b",
         "gsg": "drivers.gnss.gsg:Gsg",

@@ -25,7 +25,7 @@ cell:
   mnc: 01
   apn: mcptt
   gain: 0                          # dB; lower it for a cabled UE
-  add_usim: true                   # put the device file's USIM in the core's database
+  add_usim: true                   # add the device file's USIM; only a usim.k given there replaces an entry
 
 gnss:                              # only test case 5.9 uses it; without one, leave just `driver: none`
   driver: gsg                      # needs OPT-RSG, and SCPI-Raw selected on the instrument

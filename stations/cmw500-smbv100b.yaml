@@ -12,7 +12,7 @@ ss:
   https_port: 8443
   proxy_port: 8444
 
-cell:                              # needs LTE signalling and the data application unit
+cell:                              # needs the DAU, and options KS500 (or KS550), KS510 and KA100
   driver: cmw500
   address: TCPIP::127.0.0.1::1::SOCKET    # CHANGE: TCPIP::<the CMW500>::5025::SOCKET
   band: 14                         # one that the UE has; the channel is mid-band unless earfcn is set
@@ -20,7 +20,7 @@ cell:                              # needs LTE signalling and the data applicati
   mcc: 001                         # the test USIM's home network
   mnc: 01
   apn: mcptt
-  rf_path: SUW1,RF1C,RX1,RF1C,TX1  # the UE is on RF 1 COM
+  # rf_path: SUA1,RF1C,RX1,RF1C,TX1    # the UE is on RF 1 COM; unset, the path in use is kept
   level: -85                       # RS EPRE at the UE, dBm/15 kHz
   cable_loss: 0                    # CHANGE: dB between the port and the UE
   # reset: false                   # keep what was set by hand

@@ -2,15 +2,15 @@
 
 import json
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from drivers.base import Context, Diagnosis, matching
 from drivers.cell.amarisoft_link import AmarisoftLink
+from drivers.cell.common import lost_ue, same_apn
 from drivers.cell.options import CellOptions
-from drivers.errors import Refused
+from drivers.errors import Outage, Refused
 from drivers.interfaces import Cell, Usim
 
 SIGNALLING_QCI = 69
@@ -32,7 +32,7 @@ class AmarisoftOptions(CellOptions):
     gain: float = Field(0, gt=_MUTED, le=0, description="The cell's gain while it is on, in dB")
     mme_code: int = Field(1, ge=0, le=255, description="As in the core's configuration, for paging")
     inactivity: int = Field(600, ge=1, le=86400, description="Seconds before the eNB releases RRC by itself")
-    add_usim: bool = Field(True, description="Put the device's USIM in the core's database, in place of any")
+    add_usim: bool = Field(True, description="Put the device's USIM in the core's database")
 
 
 class _Reply(BaseModel):
@@ -74,10 +74,17 @@ class _Pdn(_Bearer):
 
 class _Ue(_Reply):
     registered: bool = False
-    m_tmsi: int | str | None = None
+    #: New for each attach.
+    m_tmsi: int | None = None
     #: There only while the UE is connected, and new for each connection.
     enb_ue_id: int | None = None
     bearers: list[_Pdn] = []
+
+    @field_validator("m_tmsi", mode="before")
+    @classmethod
+    def _as_number(cls, value: object) -> object:
+        """Reads a string too, which is what the manual calls it. `page_ue` takes only a number."""
+        return int(value, 10 if value.isdecimal() else 16) if isinstance(value, str) else value
 
 
 class _Ues(_Reply):
@@ -106,6 +113,7 @@ class Amarisoft(Cell[AmarisoftOptions]):
         self._enb = AmarisoftLink("enb", options.enb, options.password, options.timeout, context)
         self._imsi = ""
         self._started = False
+        self._watched_m_tmsi: int | None = None
 
     def open(self) -> None:
         self._mme.open()
@@ -121,7 +129,7 @@ class Amarisoft(Cell[AmarisoftOptions]):
         return {"maker": "Amarisoft", "model": "Callbox"} | known
 
     def command(self, text: str) -> str:
-        """The server, a message and any arguments: `enb cell_gain {"cell_id": 1, "gain": -10}`."""
+        """Takes the server, a message and any arguments: `enb cell_gain {"cell_id": 1, "gain": -10}`."""
         try:
             server, message, *rest = text.split(None, 2)
             link = {"mme": self._mme, "enb": self._enb}[server.lower()]
@@ -164,16 +172,30 @@ class Amarisoft(Cell[AmarisoftOptions]):
         self._verify_s1()
         if self._started and self.options.cell_id not in self._config().radiating():
             problem = "no longer has its cell on, by config_get"
-            raise Refused(self._enb.device, problem, "Check that nobody else uses it")
+            raise Outage(self._enb.device, problem, "Check that nobody else uses it")
+
+    def begin_watch(self) -> None:
+        self._watched_m_tmsi = self._ue().m_tmsi
+
+    def watch(self) -> None:
+        self.check()
+        if not (ue := self._ue()).registered:
+            raise lost_ue(self._mme.device, "ue_get does not list it as registered")
+        if self._watched_m_tmsi not in (None, ue.m_tmsi):
+            raise lost_ue(self._mme.device, "ue_get gives a new m_tmsi, so it has attached again")
 
     def make_safe(self) -> None:
         self._started = False
+        refusals = []
         for cell in self._config().radiating():
             # One refusal must not leave the other cells on. The state is what counts.
-            with suppress(Refused):
+            try:
                 self._enb.request("cell_gain", {"cell_id": cell, "gain": _MUTED})
+            except Refused as refusal:
+                refusals.append(refusal.problem)
+                self.context.note(str(refusal))
         if left := self._config().radiating():
-            problem = f"still transmits on cell {left[0]} after cell_gain"
+            problem = "; it ".join([f"still transmits on cell {left[0]} after cell_gain", *refusals])
             raise Refused(self._enb.device, problem, "Stop its LTE service by hand")
 
     def attached(self) -> bool:
@@ -229,19 +251,42 @@ class Amarisoft(Cell[AmarisoftOptions]):
 
         try:
             self._enb.request("rrc_cnx_release", {"ran_ue_id": ue.enb_ue_id})
-        except Refused:
+        except Refused as refusal:
             if not released():
                 raise
+            self.context.note(f"{refusal.device} {refusal.problem}, but the connection is released")
         self._await(self._enb, "rrc_cnx_release", released)
 
     def _add_usim(self, usim: Usim) -> None:
-        # It is refused for an IMSI that the core does not hold. Any other cause makes ue_add fail.
-        with suppress(Refused):
-            self._mme.request("ue_del", {"imsi": usim.imsi, "local": True})
-        entry = {"imsi": usim.imsi, "sim_algo": usim.algorithm, "K": usim.k.hex()}
+        """Adds the subscriber. Only a key that the device file gives may replace an entry of the lab's."""
+        entry: dict[str, Any] = {"imsi": usim.imsi, "sim_algo": usim.algorithm, "K": usim.k.hex()}
+        entry["amf"] = int.from_bytes(usim.amf)
+        # A UE that names no APN would otherwise get the first of the core's list.
+        entry["pdn_list"] = [{"access_point_name": self.options.apn, "default": True}]
         if usim.algorithm == "milenage" and usim.opc:
             entry["opc"] = usim.opc.hex()
-        self._mme.request("ue_add", {"ue_db": [entry]}, setting="add_usim", repeatable=False)
+        if usim.res_length:
+            entry["res_len"] = usim.res_length
+        if usim.key_given:
+            self._delete_subscriber(usim.imsi)
+        try:
+            self._mme.request("ue_add", {"ue_db": [entry]}, setting="add_usim", repeatable=False)
+        except Refused as refusal:
+            if usim.key_given:
+                raise
+            self.context.note(
+                f"{refusal.device} {refusal.problem}. The device file gives no usim.k, so any entry that the "
+                f"core has for {usim.imsi} is kept"
+            )
+
+    def _delete_subscriber(self, imsi: str, *, local: bool = True) -> None:
+        """Deletes the entry if there is one. A refusal for any other cause makes ue_add fail next."""
+        try:
+            self._mme.request("ue_del", {"imsi": imsi} | ({"local": True} if local else {}))
+        except Refused as refusal:
+            # Releases before 2024-12-13 have no `local`.
+            if local and "local" in refusal.problem:
+                self._delete_subscriber(imsi, local=False)
 
     def _verify_cell(self) -> None:
         options, remedy = self.options, "Make the station file and the eNB's configuration file agree"
@@ -260,10 +305,10 @@ class Amarisoft(Cell[AmarisoftOptions]):
 
     def _verify_s1(self) -> None:
         if not self._mme.read(_Enbs, "enb").enb_list:
-            raise Refused(self._mme.device, "has no eNB connected to it", "Restart the LTE service")
+            raise Outage(self._mme.device, "has no eNB connected to it", "Restart the LTE service")
 
     def _verify_qci(self, ue: _Ue) -> None:
-        """The run claims QCI 69, which only the core's configuration file sets, and only the eNB shows."""
+        """Raises unless the default bearer has QCI 69. Only the core's own file sets that."""
         if pdn := self._pdn(ue):
             for erab in self._enb.read(_Erabs, "erab_get").erab_list:
                 ours = erab.erab_id == pdn.erab_id and erab.enb_ue_id in (None, ue.enb_ue_id)
@@ -286,9 +331,7 @@ class Amarisoft(Cell[AmarisoftOptions]):
         return ue
 
     def _pdn(self, ue: _Ue) -> _Pdn | None:
-        """The core may add the operator identifier to the APN."""
-        apn = self.options.apn.lower()
-        return next((pdn for pdn in ue.bearers if pdn.apn.lower().split(".mnc")[0] == apn), None)
+        return next((pdn for pdn in ue.bearers if same_apn(pdn.apn, self.options.apn)), None)
 
     def _dedicated(self) -> list[_Bearer]:
         pdn = self._pdn(self._ue())
@@ -296,6 +339,6 @@ class Amarisoft(Cell[AmarisoftOptions]):
 
     def _await(self, link: AmarisoftLink, message: str, done: Callable[[], bool], setting: str = "") -> None:
         limit = self.options.state_timeout
-        if not self.context.clock.poll(done, limit, interval=0.02):
+        if not self.context.clock.await_state(done, limit):
             problem = f"did not complete {message} in {limit:g} s"
             raise Refused(link.device, problem, "Check the RF cable, and look at its log", setting=setting)

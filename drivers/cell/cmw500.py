@@ -1,65 +1,59 @@
 """The Rohde & Schwarz CMW500, with its LTE signalling application and data application unit (DAU)."""
 
+import re
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import Field
 
 from drivers.base import Context, Diagnosis, matching
-from drivers.cell.options import EARFCNS, TDD_BANDS, CellOptions
-from drivers.errors import DriverError, Refused
-from drivers.interfaces import Cell, Usim
-from drivers.scpi import ScpiLink, ScpiOptions, fields, quote
+from drivers.cell import cmw500_setup as setup
+from drivers.cell.common import lost_ue, same_apn
+from drivers.cell.scpi_cell import ScpiCell, ScpiCellOptions
+from drivers.errors import DriverError, Outage, Refused, Unsupported
+from drivers.interfaces import Usim
+from drivers.scpi import catalogue, fields, one_of, quote
 
 _CONF = "CONF:LTE:SIGN1"
 _CELL = "SOUR:LTE:SIGN1:CELL:STAT"
-_DAU = "SOUR:DATA:CONT:STAT"
+_PATH = "ROUT:LTE:SIGN1:SCEN:SCEL:FLEX"
 _ACTION = "CALL:LTE:SIGN1:PSW:ACT"
 _KEEP_RRC = f"{_CONF}:CONN:KRRC"
-_EVENTS = "SENS:LTE:SIGN1:ELOG:ALL?"
+_PACKET_STATE = "FETC:LTE:SIGN1:PSW:STAT?"
+_RRC_STATE = "SENS:LTE:SIGN1:RRCS?"
+_EVENTS = "SENS:LTE:SIGN1:ELOG:ALL? HRES"
 _ATTACHED = ("ATT", "CONN", "CEST", "DISC", "SMES", "RMES")
-_NOT_ATTACHED = ("OFF", "ON", "SIGN", "IHAN", "OHAN")
-_BANDWIDTHS = (1.4, 3, 5, 10, 15, 20)
-_LICENCES = {"FDD": "KS500", "TDD": "KS550"}
+_NOT_ATTACHED = ("OFF", "ON")
+#: Signalling, paging and handover say nothing about the attach.
+_PASSING = ("SIGN", "PAG", "IHAN", "OHAN")
+_packet_state = one_of(*_ATTACHED, *_NOT_ATTACHED, *_PASSING)
+
+RfPath = Annotated[
+    str, matching(r"[A-Za-z0-9]+(, ?[A-Za-z0-9]+){4}", "five names, such as SUW1,RF1C,RX1,RF1C,TX1")
+]
 
 
-class Cmw500Options(ScpiOptions, CellOptions):
-    bandwidth: float = Field(5, description="Channel bandwidth in MHz")
-    level: float = Field(-85, ge=-150, le=0, description="RS EPRE at the UE, in dBm/15 kHz")
-    tac: int = Field(1, ge=0, le=65535, description="Tracking area code")
-    pci: int = Field(0, ge=0, le=503, description="Physical cell id")
+class Cmw500Options(ScpiCellOptions):
     ip_version: Literal["ipv4", "ipv6", "ipv4v6"] = Field("ipv4v6", description="Of the default bearer")
-    rf_path: Annotated[
-        str, matching(r"[A-Za-z0-9]+(, ?[A-Za-z0-9]+){4}", "five names, such as SUW1,RF1C,RX1,RF1C,TX1")
-    ] = Field("SUW1,RF1C,RX1,RF1C,TX1", description="Signalling unit, RX port, RX, TX port, TX")
+    rf_path: RfPath | None = Field(
+        None, description="Signalling unit, RX port, RX, TX port, TX. Unset: the path that is in use"
+    )
     cable_loss: float = Field(0, ge=-50, le=90, description="Between the port and the UE, in dB each way")
-    reset: bool = Field(True, description="Send *RST first. False keeps what was set by hand")
+    reset: bool = Field(True, description="Reset the LTE application first. False keeps what was set by hand")
     keep_rrc: bool = Field(True, description="Run the inactivity timer only while a release is wanted")
     inactivity: int = Field(1, ge=1, le=255, description="Seconds of the timer that releases RRC")
-    start_timeout: float = Field(
-        180, gt=0, le=3600, description="Seconds for the reset, the DAU and the cell to come up, each"
-    )
-
-    @field_validator("bandwidth")
-    @classmethod
-    def _channel_bandwidth(cls, bandwidth: float) -> float:
-        if bandwidth not in _BANDWIDTHS:
-            raise ValueError("must be 1.4, 3, 5, 10, 15 or 20")
-        return bandwidth
-
-    @property
-    def duplex(self) -> str:
-        return "TDD" if self.band in TDD_BANDS else "FDD"
 
 
-class Cmw500(Cell[Cmw500Options]):
+class Cmw500(ScpiCell[Cmw500Options]):
     options_model = Cmw500Options
+    model = "CMW"
 
     def __init__(self, options: Cmw500Options, context: Context) -> None:
         super().__init__(options, context)
-        self._link = ScpiLink("cell simulator", options.address, context, options.timeout, model="CMW")
-        self._started = False
+        self._took_the_panel = False
+        self._traced_events: set[tuple[str, str]] = set()
+        #: Matches an entry of the event log which shows that the watched attach has ended.
+        self._end_of_attach = "State 'Cell O(n|ff)'"
 
     @classmethod
     def substitutions(cls, options: Cmw500Options) -> list[str]:
@@ -71,160 +65,207 @@ class Cmw500(Cell[Cmw500Options]):
             "The CMW500 cannot page on command: the first downlink packet makes it page",
         ]
 
-    def open(self) -> None:
-        self._link.open()
-
     def close(self) -> None:
-        self._link.close()
-
-    def identity(self) -> dict[str, str]:
-        return dict(self._link.identity)
-
-    def command(self, text: str) -> str:
-        return self._link.command(text)
+        self._link.close(go_to_local=self._took_the_panel)
+        self._took_the_panel = False
 
     def diagnose(self) -> list[Diagnosis]:
-        subject, option = f"LTE {self.options.duplex} signalling", _LICENCES[self.options.duplex]
-        signalling = Diagnosis(subject, True, f"CMW-{option} is installed")
-        if option not in self._link.query("SYST:BASE:OPT:LIST?"):
-            signalling = Diagnosis(subject, False, f"CMW-{option} is not listed", "Have it installed")
-        try:
-            dau = Diagnosis("DAU", True, f"state {self._link.query(f'{_DAU}?')}")
-        except Refused as refusal:
-            dau = Diagnosis("DAU", False, refusal.problem, "IP traffic needs the data application unit")
-        return [signalling, dau]
+        return self._licence_rows() + setup.dau_rows(self._link, self._ss_host)
 
     def start(self, usim: Usim) -> None:
-        limit = self.options.start_timeout
-        # Retuning a live cell would hand the UE over.
-        self._switch("OFF", self.options.state_timeout)
-        if self.options.reset:
-            self._link.write("*RST", timeout=limit)
-        for setting, command in self._cell_settings() + self._usim_settings(usim) + self._data_settings():
-            self._link.write(command, setting=setting)
-        if self._link.query(f"{_DAU}?") != "ON":
-            self._order(f"{_DAU} ON", lambda: self._link.poll(f"{_DAU}?") == "ON", limit, "Look at the DAU")
-        self._switch("ON", limit)
+        self._started, self._took_the_panel = False, True
+        try:
+            # Retuning a live cell would hand the UE over.
+            self._switch_off()
+            self._link.write("SYST:DISP:UPD ON")
+            self._choose_path_and_reset()
+            for setting, command in self._cell_settings() + self._usim_settings(usim) + self._data_settings():
+                self._link.write(command, setting=setting)
+        except Refused as refusal:
+            # The instrument has one error text for a missing option and for a conflict of values.
+            if lack := next((row for row in self._licence_rows() if not row.ok), None):
+                problem = f"{refusal.problem}. {lack.subject}: {lack.detail}"
+                raise Unsupported(self._link.device, problem, lack.remedy) from None
+            raise
+        self._start_dau()
+        self._switch("ON", self.options.start_timeout)
         self._started = True
 
-    def check(self) -> None:
-        self._link.check()
-        if self._started:
-            for name, query in (("cell", f"{_CELL}:ALL?"), ("DAU", f"{_DAU}?")):
-                if not (state := self._link.query(query)).startswith("ON"):
-                    problem = f"no longer has its {name} on: {query} gives {state}"
-                    raise Refused(self._link.device, problem, "Check that nobody else uses it")
+    def begin_watch(self) -> None:
+        self._events()
+        self._link.write("CLE:LTE:SIGN1:ELOG")
+        self._traced_events = set()
+        bearer = _number(self._default_bearer() or "5")
+        self._end_of_attach = rf"State 'Cell O(n|ff)'|Default Bearer (Established|Released), Id {bearer}\b"
 
-    def make_safe(self) -> None:
-        self._started = False
-        # A queued error is not about this command, and only the state counts.
-        with suppress(Refused):
-            self._switch("OFF", self.options.state_timeout)
-            return
-        self._switch("OFF", self.options.state_timeout)
+    def watch(self) -> None:
+        if (state := self._link.poll_as(_packet_state, _PACKET_STATE)) == "OFF":
+            raise self._switched_off("cell", _PACKET_STATE, state)
+        if state == "ON":
+            raise lost_ue(self._link.device, f"{_PACKET_STATE} gives {state}")
+        self._confirm_dau()
+        for time, text in self._events():
+            if re.search(self._end_of_attach, text):
+                raise lost_ue(self._link.device, f"its event log has {text!r} at {time}")
 
     def attached(self) -> bool:
-        return self._packet_state() in _ATTACHED
+        return self._settled(_PACKET_STATE, _packet_state, _PASSING.__contains__) in _ATTACHED
 
     def rrc_connected(self) -> bool:
-        return self._state("SENS:LTE:SIGN1:RRCS?", ("IDLE", "CONN")) == "CONN"
+        return self._link.poll_as(one_of("IDLE", "CONN"), _RRC_STATE) == "CONN"
 
     def page(self) -> bool:
         return self.rrc_connected()
 
     def bearer_active(self) -> bool:
-        return bool(self._bearers("DEDB"))
+        return bool(self._dedicated_bearers())
 
     def activate_bearer(self) -> None:
         if self.bearer_active():
             return
-        if not (defaults := self._bearers("DEFB")):
-            problem = "has no default bearer to add a dedicated one to"
-            raise Refused(self._link.device, problem, "Check the RF cable, and that the UE is attached")
-        parent = next(
-            (each for each in defaults if f"({self.options.apn}".lower() in each.lower()), defaults[0]
-        )
+        if (parent := self._default_bearer()) is None:
+            problem = f"has no default bearer for {self.options.apn} to add a dedicated one to"
+            held = ", ".join(self._bearers("DEFB")) or "none"
+            remedy = "Check the RF cable, that the UE is attached, and its APN settings"
+            raise Refused(self._link.device, f"{problem}: it lists {held}", remedy)
         port = self.options.media_port
         self._link.write(f"PREP:LTE:SIGN1:CONN:DEDB {quote(parent)},VOIC,{port},{port + 1}")
-        # Each CONNect adds one more bearer.
-        self._act("CONN", lambda: self._packet_state() == "CEST")
+        self._act("CONN", self.bearer_active)
 
     def deactivate_bearer(self) -> None:
-        for bearer in self._bearers("DEDB"):
+        for bearer in self._dedicated_bearers():
             self._disconnect(bearer)
 
     def release(self) -> None:
         if not self.rrc_connected():
             return
-        # The UE may be back before the next look at its state, so the event log is the witness.
-        # What the log held goes into the trace before it is cleared.
-        self._link.query(_EVENTS)
-        self._link.write("CLE:LTE:SIGN1:ELOG")
+        earlier = set(self._events())
+
+        def released() -> bool:
+            # The UE may be back before the next look at its state, so the event log is a witness too.
+            return not self.rrc_connected() or any(
+                "RRC Connection Released" in text for _, text in set(self._events()) - earlier
+            )
+
         remedy = "Stop other traffic to and from the UE. If there is none, set keep_rrc to false"
         limit = self.options.inactivity * self.context.clock.time_scale + self.options.state_timeout
         try:
-            self._order(f"{_KEEP_RRC} OFF", self._released, limit, remedy)
+            self._link.write(f"{_KEEP_RRC} OFF", wait=False)
+            self._link.await_state(f"{_KEEP_RRC} OFF", released, _RRC_STATE, limit, remedy)
         except BaseException:
-            with suppress(DriverError):
+            try:
                 self._link.write(self._keep_rrc())
+            except DriverError as error:
+                self.context.note(f"The inactivity timer may still be running: {error}")
             raise
         self._link.write(self._keep_rrc())
 
-    def _released(self) -> bool:
-        return not self.rrc_connected() or "RRC Connection Released" in self._link.poll(_EVENTS)
+    @property
+    def _ss_host(self) -> str:
+        return self.context.values.get("ss_host", "").strip("[]")
+
+    def _licence_rows(self) -> list[Diagnosis]:
+        ipv6 = self.options.ip_version == "ipv6" or ":" in self._ss_host
+        return setup.option_rows(self._link, self.options.duplex, ipv6=ipv6) + setup.firmware_rows(self._link)
+
+    def _choose_path_and_reset(self) -> None:
+        """Resets the LTE application alone, since *RST would undo the lab's set-up of the DAU."""
+        path = self.options.rf_path
+        if self.options.reset:
+            path = path or ",".join(fields(self._link.query(f"{_PATH}?")))
+            try:
+                self._link.write("SYST:RES 'LTE Sig1'", timeout=self.options.start_timeout)
+            except Refused as refusal:
+                self.context.note(f"{refusal.device} {refusal.problem}; settings made by hand stay in force")
+        if path:
+            self._link.write(f"{_PATH} {path}", setting="rf_path")
+
+    def _start_dau(self) -> None:
+        link, query = self._link, f"{setup.DAU_STATE}?"
+        if link.poll(query) != "ON":
+            link.write(command := f"{setup.DAU_STATE} ON", wait=False)
+            limit = self.options.start_timeout
+            link.await_state(command, lambda: link.poll(query) == "ON", query, limit, "Look at the DAU")
+        self._confirm_dau()
+        if not (row := setup.address_row(link, self._ss_host)).ok:
+            raise Refused(f"{link.device}'s DAU", row.detail, row.remedy)
+
+    def _confirm_on(self) -> None:
+        if not (state := self._link.poll(f"{_CELL}:ALL?")).startswith("ON"):
+            raise self._switched_off("cell", f"{_CELL}:ALL?", state)
+        self._confirm_dau()
+
+    def _confirm_dau(self) -> None:
+        query = f"{setup.DAU_STATE}?"
+        if (state := self._link.poll_as(one_of("ON", "OFF", "PEND"), query)) != "ON":
+            raise self._switched_off("DAU", query, state)
+        if not (cable := setup.cable_row(self._link)).ok:
+            raise Outage(self._link.device, cable.detail, cable.remedy)
+
+    def _events(self) -> list[tuple[str, str]]:
+        """Reads the event log, as pairs of time and text. Each entry goes into the trace once."""
+        values = fields(self._link.query(_EVENTS, quiet=True))
+        events = [(time, text) for time, text in zip(values[::3], values[2::3], strict=False) if text]
+        for time, text in events:
+            if (time, text) not in self._traced_events:
+                self._traced_events.add((time, text))
+                self.context.trace("rx", f"event log {time} {text}")
+        return events
 
     def _keep_rrc(self) -> str:
         return f"{_KEEP_RRC} {'ON' if self.options.keep_rrc else 'OFF'}"
 
+    def _bearers(self, kind: Literal["DEFB", "DEDB"]) -> list[str]:
+        return self._link.poll_as(catalogue, f"CAT:LTE:SIGN1:CONN:{kind}?")
+
+    def _default_bearer(self) -> str | None:
+        """Finds the MCX default bearer, such as "5 (mcptt)". A UE's only one counts, whatever its APN."""
+        bearers = self._bearers("DEFB")
+        named = [each for each in bearers if same_apn(each.partition("(")[2].rstrip(")"), self.options.apn)]
+        return named[0] if named else bearers[0] if len(bearers) == 1 else None
+
+    def _dedicated_bearers(self) -> list[str]:
+        """Lists those of the MCX default bearer, such as "7 (->5, Voice)"."""
+        bearers = self._bearers("DEDB")
+        parent = self._default_bearer() if bearers else None
+        return [each for each in bearers if parent and re.search(rf"->\s*{_number(parent)}\b", each)]
+
     def _disconnect(self, bearer: str) -> None:
         self._link.write(f"{_CONF}:CONN:DEDB {quote(bearer)}")
-        self._act("DISC", lambda: self._packet_state() != "DISC" and bearer not in self._bearers("DEDB"))
-
-    def _packet_state(self) -> str:
-        return self._state("FETC:LTE:SIGN1:PSW:STAT?", _ATTACHED + _NOT_ATTACHED)
-
-    def _state(self, query: str, known: tuple[str, ...]) -> str:
-        """An answer that is not understood must not pass for "idle" or "not attached"."""
-        if (state := self._link.poll(query)) not in known:
-            problem = f"answered {query} with the unknown state {state[:40]!r}"
-            raise Refused(self._link.device, problem, "Check its firmware version")
-        return state
-
-    def _bearers(self, kind: Literal["DEFB", "DEDB"]) -> list[str]:
-        catalogue = fields(self._link.poll(f"CAT:LTE:SIGN1:CONN:{kind}?"))
-        return [bearer for bearer in catalogue if bearer not in ("", "NAV")]
-
-    def _switch(self, state: Literal["ON", "OFF"], limit: float) -> None:
-        def settled() -> bool:
-            return fields(self._link.poll(f"{_CELL}:ALL?")) == [state, "ADJ"]
-
-        self._order(f"{_CELL} {state}", settled, limit, "Look at its screen")
+        self._act("DISC", lambda: bearer not in self._bearers("DEDB"))
 
     def _act(self, action: str, done: Callable[[], bool]) -> None:
-        remedy = "Check the RF cable, and look at its event log"
-        self._order(f"{_ACTION} {action}", done, self.options.state_timeout, remedy, repeatable=False)
+        """Orders an action and awaits its end. It is never repeated, since each CONNect adds a bearer."""
+        link, command, busy = self._link, f"{_ACTION} {action}", (*_PASSING, "CONN", "DISC")
 
-    def _order(
-        self, command: str, done: Callable[[], bool], limit: float, remedy: str, *, repeatable: bool = True
-    ) -> None:
-        self._link.write(command, wait=False, repeatable=repeatable)
-        if not self.context.clock.poll(done, limit, interval=0.02):
-            self._link.check()
-            raise Refused(self._link.device, f"did not complete {command} in {limit:g} s", remedy)
+        def complete() -> bool:
+            return link.poll_as(_packet_state, _PACKET_STATE) not in busy and done()
+
+        self._settled(_PACKET_STATE, _packet_state, busy.__contains__)
+        link.write(command, wait=False, repeatable=False)
+        remedy = "Check the RF cable, and look at its event log"
+        link.await_state(command, complete, _PACKET_STATE, self.options.state_timeout, remedy)
+
+    def _switch_off(self) -> None:
+        self._switch("OFF", self.options.state_timeout)
+
+    def _switch(self, state: Literal["ON", "OFF"], limit: float) -> None:
+        link, command, query = self._link, f"{_CELL} {state}", f"{_CELL}:ALL?"
+        link.write(command, wait=False)
+        link.await_state(
+            command, lambda: fields(link.poll(query)) == [state, "ADJ"], query, limit, "Look at its screen"
+        )
 
     def _cell_settings(self) -> list[tuple[str, str]]:
-        """Each command, after the option to blame. The duplex mode limits the band, and that the channel."""
+        """Lists each command after the option to blame. The duplex mode limits the band, so it is first."""
         options = self.options
-        first, last = EARFCNS[options.band]
-        earfcn = (first + last + 1) // 2 if options.earfcn is None else options.earfcn
         return [
-            ("rf_path", f"ROUT:LTE:SIGN1:SCEN:SCEL:FLEX {options.rf_path}"),
             ("cable_loss", f"{_CONF}:RFS:EATT:INP {options.cable_loss:g}"),
             ("cable_loss", f"{_CONF}:RFS:EATT:OUTP {options.cable_loss:g}"),
             ("band", f"{_CONF}:DMOD {options.duplex}"),
             ("band", f"{_CONF}:BAND OB{options.band}"),
-            ("bandwidth", f"{_CONF}:CELL:BAND:DL B{round(options.bandwidth * 10):03}"),
-            ("earfcn", f"{_CONF}:RFS:CHAN:DL {earfcn}"),
+            ("bandwidth", f"{_CONF}:CELL:BAND:DL {options.bandwidth_word}"),
+            ("earfcn", f"{_CONF}:RFS:CHAN:DL {options.channel}"),
             ("level", f"{_CONF}:DL:RSEP:LEV {options.level:g}"),
             ("mcc", f"{_CONF}:CELL:MCC {int(options.mcc)}"),
             ("mnc", f"{_CONF}:CELL:MNC:DIG {'TWO' if len(options.mnc) == 2 else 'THR'}"),
@@ -252,8 +293,12 @@ class Cmw500(Cell[Cmw500Options]):
             ("ip_version", f"{_CONF}:CONN:IPV {version}"),
             ("", f"{_CONF}:CONN:QCI 5"),
         ]
-        if host := self.context.values.get("ss_host"):
+        if host := self._ss_host:
             family = "IPVS" if ":" in host else "IPVF"
             settings.append(("", "CONF:DATA:CONT:IMS2:SUS EXT"))
-            settings.append(("", f"CONF:DATA:CONT:IMS2:EXT:PCSC:ADDR:{family} {quote(host.strip('[]'))}"))
+            settings.append(("", f"CONF:DATA:CONT:IMS2:EXT:PCSC:ADDR:{family} {quote(host)}"))
         return settings
+
+
+def _number(bearer: str) -> str:
+    return re.escape(bearer.partition("(")[0].strip())

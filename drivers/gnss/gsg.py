@@ -6,12 +6,13 @@ from typing import Annotated
 from pydantic import Field
 
 from drivers.base import Context, matching
-from drivers.errors import Refused, Unsupported
+from drivers.errors import Outage, Refused, Unsupported
 from drivers.gnss.instrument import SLOW_S, TOLERANCE_M, UPDATE_S, Instrument, off_route
 from drivers.gnss.route import Journey, Motion, Point, Route, Vector
 from drivers.scpi import ScpiOptions
 
 _CONTROL = "SOUR:SCEN:CONT"
+_RUN_TIME = "SOUR:SCEN:RUN?"
 _VELOCITY = "SOUR:SCEN:ENUVEL"
 #: A scenario that takes its time from NTP waits two minutes, and then for the next full minute.
 _START_S = 200.0
@@ -28,13 +29,14 @@ class GsgOptions(ScpiOptions):
 
 class Gsg(Instrument[GsgOptions]):
     options_model = GsgOptions
-    model = "GSG-?[56]"
+    model = "GSG"
 
     def __init__(self, options: GsgOptions, context: Context) -> None:
         super().__init__(options, context)
         self._sent = Motion(Point(0, 0))
         self._sent_at = 0.0
         self._speed = 0.0
+        self._run_time = 0.0
 
     def start(self, route: Route) -> None:
         self._halt()
@@ -42,7 +44,7 @@ class Gsg(Instrument[GsgOptions]):
         if self.options.scenario:
             self._link.write(f"SOUR:SCEN:LOAD {self.options.scenario}", setting="scenario", timeout=SLOW_S)
         self._link.write(f"SOUR:POW {self.options.level:g}", setting="level")
-        self._sent, self._speed = Motion(route.points[0]), 0.0
+        self._sent, self._speed, self._run_time = Motion(route.points[0]), 0.0, 0.0
         self._place(self._sent.point)
         self._control("START", _START_S, "Look at its screen")
         try:
@@ -52,7 +54,7 @@ class Gsg(Instrument[GsgOptions]):
         self._play(Journey(route), min(UPDATE_S, self.context.clock.time_scale))
 
     def _update(self) -> None:
-        """Commands act at once and a velocity lasts until the next, so each update sets the position too."""
+        """Sets the velocity and the position. Commands act at once, and a velocity lasts until the next."""
         now = self._now()
         motion = self.journey.at(now)
         if motion == self._sent:
@@ -78,13 +80,20 @@ class Gsg(Instrument[GsgOptions]):
         self._link.write(f"{_VELOCITY} IMM,{parts}", wait=False, quiet=quiet)
 
     def _control(self, state: str, limit: float, remedy: str) -> None:
-        self._link.write(f"{_CONTROL} {state}", wait=False)
-        if not self.context.clock.poll(lambda: self._link.poll(f"{_CONTROL}?") == state, limit):
-            raise Refused(self.device, f"did not complete {_CONTROL} {state} in {limit:g} s", remedy)
+        link, command, query = self._link, f"{_CONTROL} {state}", f"{_CONTROL}?"
+        link.write(command, wait=False)
+        link.await_state(command, lambda: link.poll(query) == state, query, limit, remedy)
 
     def _confirm_signal(self) -> None:
-        self._expect(f"{_CONTROL}?", "START", "is not running its scenario", "Check that nobody else uses it")
+        remedy, before = "Check that nobody else uses it", self._run_time
+        self._expect(f"{_CONTROL}?", "START", "is not running its scenario", remedy)
+        # A scenario that was started again is back at its first point, which no later command would mend.
+        if (run_time := self._link.query_as(float, _RUN_TIME, quiet=True)) < before:
+            raise Outage(
+                self.device, f"restarted its scenario: {_RUN_TIME} fell back to {run_time:g}", remedy
+            )
+        self._run_time = run_time
 
     def _switch_off(self) -> None:
-        """It has no output switch: it radiates while a scenario runs."""
+        """Stops the scenario, since the instrument has no output switch."""
         self._control("STOP", SLOW_S, "Stop the scenario by hand")

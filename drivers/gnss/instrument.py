@@ -4,7 +4,7 @@ from abc import abstractmethod
 from typing import ClassVar, TypeVar
 
 from drivers.base import Context
-from drivers.errors import LinkError, Refused
+from drivers.errors import LinkError, Outage
 from drivers.gnss.player import Player
 from drivers.scpi import ScpiLink, ScpiOptions
 
@@ -19,12 +19,12 @@ ScpiOptionsT = TypeVar("ScpiOptionsT", bound=ScpiOptions)
 
 
 class Instrument(Player[ScpiOptionsT]):
-    #: A regular expression for the model field of *IDN?.
+    #: A regular expression for the answer to *IDN?.
     model: ClassVar[str]
 
     def __init__(self, options: ScpiOptionsT, context: Context) -> None:
         super().__init__(options, context)
-        self._link = ScpiLink("GNSS simulator", options.address, context, options.timeout, model=self.model)
+        self._link = ScpiLink.from_options("GNSS simulator", options, context, model=self.model)
         self.device = self._link.device
 
     @abstractmethod
@@ -33,7 +33,7 @@ class Instrument(Player[ScpiOptionsT]):
 
     @abstractmethod
     def _confirm_signal(self) -> None:
-        """Raises unless the instrument confirms that it radiates."""
+        """Raises `Outage` unless the instrument confirms that it radiates."""
 
     def open(self) -> None:
         self._link.open()
@@ -54,14 +54,20 @@ class Instrument(Player[ScpiOptionsT]):
             self._stream.flush()
             self._link.check()
 
+    def watch(self) -> None:
+        if (stream := self._stream) is not None:
+            self._confirm_signal()
+            stream.raise_failure()
+
     def make_safe(self) -> None:
         self._halt()
         self._link.open()  # Afresh, so that neither a stale link nor a queued error stands in the way.
         self._switch_off()
 
     def _expect(self, query: str, expected: str, otherwise: str, remedy: str) -> None:
-        if (reply := self._link.query(query)) != expected:
-            raise Refused(self.device, f"{otherwise}: {query} gave {reply[:80]!r}", remedy)
+        """Raises unless `query` gives `expected`. It asks twice, so that one garbled reply ends nothing."""
+        if self._link.poll(query) != expected and (reply := self._link.poll(query)) != expected:
+            raise Outage(self.device, f"{otherwise}: {query} gave {reply[:80]!r}", remedy)
 
 
 def off_route(device: str, command: str, metres: float) -> LinkError:

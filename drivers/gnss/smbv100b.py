@@ -8,7 +8,7 @@ from typing import Literal
 from pydantic import Field, field_validator
 
 from drivers.base import Context, Diagnosis
-from drivers.errors import Refused, RouteOverrun, Unsupported
+from drivers.errors import RouteOverrun, Unsupported
 from drivers.gnss.instrument import SLOW_S, UPDATE_S, Instrument
 from drivers.gnss.route import Journey, Route
 from drivers.gnss.smbv100b_hil import ELAPSED, HilFeed, SimulationClock
@@ -103,9 +103,9 @@ class Smbv100b(Instrument[Smbv100bOptions]):
         journey = self._set_up_hil(route) if self.options.mode == "hil" else self._load_file(route)
         self._link.write("BB:GNSS:STAT 1", timeout=SLOW_S)
         clock = SimulationClock(self._link, self.context.clock.time_scale)
-        if not self.context.clock.poll(clock.read, SLOW_S):
-            problem = f"did not start its simulation: {ELAPSED} stayed 0 for {SLOW_S:g} s"
-            raise Refused(self.device, problem, "Look at its screen")
+        self._link.await_state(
+            "the start of its simulation", clock.read, ELAPSED, SLOW_S, "Look at its screen"
+        )
         self._clock, self._legs_begun = clock, 0
         if self.options.mode == "hil":
             self._feed = HilFeed(self._link, journey, clock, self._lead)
@@ -133,7 +133,7 @@ class Smbv100b(Instrument[Smbv100bOptions]):
 
     @property
     def _lead(self) -> float:
-        """In simulated seconds."""
+        """Gives the lead in simulated seconds."""
         scale = self.context.clock.time_scale
         return max(self.options.lead, _SCALED_LEAD_S * (1 - scale)) / scale
 

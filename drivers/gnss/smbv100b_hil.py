@@ -4,7 +4,7 @@ import math
 import time
 from collections import deque
 
-from drivers.errors import Refused
+from drivers.errors import Outage
 from drivers.gnss.instrument import TOLERANCE_M, UPDATE_S, off_route
 from drivers.gnss.route import Journey, Motion
 from drivers.scpi import ScpiLink
@@ -17,7 +17,7 @@ _SLIP_S = 1.0
 
 
 class SimulationClock:
-    """Seconds since the simulation began. It may lag the instrument by a reply's way, but never leads it."""
+    """Tells the seconds since the simulation began. It may lag the instrument a little, but never leads."""
 
     def __init__(self, link: ScpiLink, time_scale: float) -> None:
         self._link = link
@@ -34,7 +34,7 @@ class SimulationClock:
         reading = self._link.query_as(float, ELAPSED, quiet=True)
         if reading < least:
             problem = f"stopped or restarted its simulation: {ELAPSED} fell back to {reading:g}"
-            raise Refused(self._link.device, problem, "Check that nobody else uses it")
+            raise Outage(self._link.device, problem, "Check that nobody else uses it")
         if reading > 0:
             self._offsets.append(reading - time.monotonic() / self.scale)
             self._offset = max(self._offsets)  # That of the quickest recent reply.
@@ -42,7 +42,7 @@ class SimulationClock:
 
 
 class HilFeed:
-    """The instrument buffers a command until its time stamp, and predicts the motion until the next."""
+    """Streams positions. The instrument holds each until its time stamp, and predicts until the next."""
 
     def __init__(self, link: ScpiLink, journey: Journey, clock: SimulationClock, lead: float) -> None:
         """`lead` is in simulated seconds."""
@@ -58,7 +58,7 @@ class HilFeed:
         self._journey.depart(leg, max(self._clock.now() + self._lead, self._stamp + 0.01))
 
     def top_up(self) -> None:
-        """A hold is stamped only one lead ahead, so that a leg can begin soon; a leg three leads."""
+        """Sends what is due: a leg three leads ahead, and a hold only one, so that a leg can begin soon."""
         while (stamp := self._next_of_leg()) is not None:
             if stamp > self._clock.now() + 3 * self._lead:
                 return
@@ -91,7 +91,7 @@ class HilFeed:
         self._stamp, self._motion = stamp, motion
 
     def _prediction_error(self, now: float) -> float:
-        """How far from the route the instrument is, if it has had to go on from the command before."""
+        """Tells how far from the route the instrument is, if it has gone on from the command before."""
         age = now - self._stamp
         predicted = [p + v * age + a * age**2 / 2 for p, v, a in zip(*self._motion.ecef(), strict=True)]
         return math.dist(predicted, self._journey.at(now).ecef()[0])

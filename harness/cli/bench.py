@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from harness.cli.options import DeviceName, Faults, PixitName, StationName
-from harness.cli.output import as_yaml, print_columns
+from harness.cli.output import as_yaml, print_columns, print_files
 
 
 def bench(
@@ -29,6 +29,7 @@ def bench(
     from harness.runs.standalone import standalone
 
     settings, clock = load_bench(station, device, pixit), RunClock()
+    print_files(settings)
     with on_signals(clock.abort), ExitStack() as stack, suppress(Aborted):
         folder = out or Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="mcxbench-")))
         alone = stack.enter_context(standalone(settings, folder, fault or ()))

@@ -3,7 +3,7 @@
 import typer
 
 from harness.cli.options import DeviceName, StationName
-from harness.cli.output import print_columns
+from harness.cli.output import print_columns, print_files
 
 
 def doctor(station: StationName = "virtual", device: DeviceName = "virtual-phone") -> None:
@@ -12,14 +12,25 @@ def doctor(station: StationName = "virtual", device: DeviceName = "virtual-phone
     from harness.reports.text import printable
     from harness.runs.doctor import examine_if_free
     from harness.runs.settings import load_bench
+    from harness.virtual.namespaces import enter_namespaces
 
     settings = load_bench(station, device)
-    print(f"Station {settings.station.name}, device {settings.device.name}\n", flush=True)
+    enter_namespaces(settings)
+    print(f"Station {settings.station.name}, device {settings.device.name}")
+    print_files(settings)
+    print(flush=True)
     checkup = examine_if_free(settings)
     table = [("Part", "Check", "Result", "Detail")]
     for row in checkup.rows:
-        table.append((row.role, row.subject, "ok" if row.ok else "FAILED", row.detail))
-        if not row.ok:
+        table.append(
+            (
+                row.role,
+                row.subject,
+                "FAILED" if not row.ok else "warning" if row.warning else "ok",
+                row.detail,
+            )
+        )
+        if not row.ok or (row.warning and row.remedy):
             table.append(("", "", "remedy", row.remedy))
     print_columns([[printable(" ".join(cell.split())) for cell in line] for line in table])
     print()

@@ -16,11 +16,12 @@ from harness.settings.device import Device
 ROLES = ("modem", "mmi", "cell", "gnss")
 
 
-def run_values(host: str, sip_port: int, provisioning: Path) -> dict[str, str]:
+def run_values(host: str, sip_port: int, provisioning: Path, tls_port: int = 0) -> dict[str, str]:
     """Gives the placeholders that hold for a whole run."""
     return {
         "ss_host": host,
         "sip_port": str(sip_port),
+        "tls_port": str(tls_port),
         "python": sys.executable,
         "provisioning": str(provisioning),
     }

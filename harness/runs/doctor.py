@@ -34,6 +34,7 @@ from harness.runs.header import test_model
 from harness.settings.bundle import Settings
 from harness.settings.errors import SettingsError
 from harness.settings.provisioning import Provisioning
+from harness.sip.ipsec.privileges import ipsec_obstacle
 
 if TYPE_CHECKING:
     from harness.virtual.bench import VirtualBench
@@ -50,6 +51,8 @@ class Row:
     ok: bool
     detail: str
     remedy: str = ""
+    #: Marks a row that is `ok` but needs the reader's attention.
+    warning: bool = False
 
 
 class Readiness(NamedTuple):
@@ -80,7 +83,7 @@ def examine(
     """
     wanted = [role for role in ("ss", *ROLES) if roles is None or role in roles]
     addresses, clock = settings.station.ss, RunClock()
-    rows = list(_ss_rows(settings)) if "ss" in wanted else []
+    rows = [*_ss_rows(settings), *_ipsec_rows(settings)] if "ss" in wanted else []
     with ExitStack() as resources:
         if virtual is None and (settings.station.virtual or settings.device.virtual):
             from harness.virtual.bench import VirtualBench
@@ -88,7 +91,9 @@ def examine(
             virtual = VirtualBench(settings)
         if virtual and not virtual.running:
             resources.enter_context(closing(virtual)).start(Provisioning(addresses.host, addresses.sip_port))
-        context = Context(clock, values=run_values(addresses.host, addresses.sip_port, Path()))
+        context = Context(
+            clock, values=run_values(addresses.host, addresses.sip_port, Path(), addresses.tls_port)
+        )
         drivers = make_drivers(settings, context, addresses=virtual.addresses() if virtual else None)
         exams = {role: _Examination(settings, role, drivers[role]) for role in wanted if role in drivers}
         _run_all(exams, drivers, clock)
@@ -153,7 +158,9 @@ class _Examination:
         said = ", ".join(f"{key} {value}" for key, value in self.identity.items())
         self._add(True, said or f"driver {self._settings.drivers[role].name}")
         self._subject = "checks"
-        self._rows += [Row(role, row.subject, row.ok, row.detail, row.remedy) for row in driver.diagnose()]
+        self._rows += [
+            Row(role, row.subject, row.ok, row.detail, row.remedy, row.warning) for row in driver.diagnose()
+        ]
         if isinstance(driver, Modem):
             self.resets = driver.supports_reset()
             self._compare_imsi()
@@ -222,6 +229,17 @@ def _ss_rows(settings: Settings) -> Iterator[Row]:
             yield Row("ss", key, False, f"{port} is also {seen[port]}", remedy)
         else:
             yield Row("ss", key, True, f"{port} is free" if port else "a free one is picked for each run")
+
+
+def _ipsec_rows(settings: Settings) -> Iterator[Row]:
+    """Only warns of an obstacle, since a UE that does not ask for IPsec works without it."""
+    if settings.device.sip.auth != "aka":
+        return
+    if obstacle := ipsec_obstacle():
+        detail = f"{obstacle.problem}, so a UE that requires it will be refused"
+        yield Row("ss", "IPsec", True, detail, obstacle.remedy, warning=True)
+    else:
+        yield Row("ss", "IPsec", True, "available, if the UE offers it")
 
 
 def _try_to_bind(host: str, port: int, transport: str) -> OSError | None:

@@ -31,8 +31,8 @@ class Network:
     admits: Callable[[Subscriber], bool]
     #: The QCI of the default bearer.
     qci: int
-    #: Whether there is an IP network behind the cell.
-    routes: bool = True
+    #: Tells whether there is an IP network behind the cell just now. It must take no lock.
+    routes: Callable[[], bool] = lambda: True
 
 
 @dataclass(frozen=True)
@@ -44,6 +44,8 @@ class Status:
     connected: bool
     #: The QCI of each EPS bearer, by its id.
     bearers: dict[int, int]
+    #: Whether the UE is in the middle of an attach that will succeed.
+    attaching: bool = False
 
     @property
     def attached(self) -> bool:
@@ -55,7 +57,7 @@ class Status:
 
 
 class Radio:
-    """It has no thread: each call first catches up with the time that has passed."""
+    """Holds the radio state. It has no thread: each call first catches up with the time that has passed."""
 
     def __init__(self, now: Callable[[], float], *, wifi: bool = False) -> None:
         self._now = now
@@ -71,17 +73,22 @@ class Radio:
         #: Set by the cell. It gets each event with its time and bearer id, and must take no lock.
         self.on_event: Callable[[Event, float, int], None] = lambda *_: None
 
+    @property
+    def usim(self) -> Subscriber | None:
+        return self._usim
+
     def status(self) -> Status:
         with self._current():
             imsi = self._usim.imsi if self._usim and self._bearers else None
-            return Status(self._network is not None, self._ue_on, imsi, self._connected, dict(self._bearers))
+            cell_on, attaching = self._network is not None, self._welcome() and self._changed < float("inf")
+            return Status(cell_on, self._ue_on, imsi, self._connected, dict(self._bearers), attaching)
 
     def carry(self) -> bool:
-        """Called by the phone for each IP packet, up or down. False means that the packet is lost."""
+        """Carries one IP packet of the phone, up or down. False means that the packet is lost."""
         if self._wifi:
             return True
         with self._current():
-            if not (self._network and self._network.routes and self.connect()):
+            if not (self._network and self._network.routes() and self.connect()):
                 return False
             self._last_active = self._now()
             return True
@@ -98,7 +105,7 @@ class Radio:
                 self._detach()
 
     def plug(self, cabled: bool) -> None:
-        """The RF cable. Without it the cell is on, and the phone does not hear it."""
+        """Plugs or pulls the RF cable. Without it the cell is on, and the phone does not hear it."""
         with self._current():
             if cabled != self._cabled:
                 self._cabled = cabled
@@ -117,7 +124,7 @@ class Radio:
                 self._last_active = max(self._last_active, self._now() - seconds)
 
     def connect(self) -> bool:
-        """A service request, after paging or on the UE's own account. False if the UE is not attached."""
+        """Runs a service request, after paging or for the UE itself. False if the UE is not attached."""
         with self._current():
             if self._bearers and not self._connected:
                 self._connect(self._now())
@@ -128,7 +135,7 @@ class Radio:
             self._release(self._now())
 
     def add_bearer(self, qci: int) -> int | None:
-        """Pages an idle UE. None if the UE is not attached, or has no bearer id left."""
+        """Adds a bearer, paging an idle UE. None if the UE is not attached, or has no bearer id left."""
         with self._current():
             free = next((bearer for bearer in range(6, 16) if bearer not in self._bearers), None)
             if free is None or not self.connect():
@@ -137,6 +144,11 @@ class Radio:
             self.on_event("bearer up", self._now(), free)
             return free
 
+    def modify_bearer(self, bearer: int, qci: int) -> None:
+        with self._current():
+            if bearer in self._bearers:
+                self._bearers[bearer] = qci
+
     def remove_bearer(self, bearer: int) -> None:
         with self._current():
             if bearer != DEFAULT_BEARER and bearer in self._bearers:
@@ -144,7 +156,7 @@ class Radio:
                 self.on_event("bearer down", self._now(), bearer)
 
     def detach(self) -> None:
-        """By the network. The UE stays away until its radio or the cell is switched."""
+        """Detaches the UE from the network's side. It stays away until its radio or the cell is switched."""
         with self._current():
             self._detach()
             self._changed = float("inf")
@@ -153,8 +165,7 @@ class Radio:
     def _current(self) -> Iterator[None]:
         with self._lock:
             now, network, due = self._now(), self._network, self._changed + ATTACH_S
-            trying = self._ue_on and self._cabled and not self._bearers and now >= due
-            if trying and network and self._usim and network.admits(self._usim):
+            if network and now >= due and self._welcome():
                 self._connect(due)
                 self._bearers[DEFAULT_BEARER] = network.qci
                 self.on_event("bearer up", due, DEFAULT_BEARER)
@@ -162,6 +173,11 @@ class Radio:
             if self._inactivity is not None and now >= self._last_active + self._inactivity:
                 self._release(self._last_active + self._inactivity)
             yield
+
+    def _welcome(self) -> bool:
+        """Tells whether a UE that is not attached hears a cell which admits it."""
+        searching = self._ue_on and self._cabled and not self._bearers
+        return bool(searching and self._network and self._usim and self._network.admits(self._usim))
 
     def _connect(self, when: float) -> None:
         self._connected, self._last_active = True, when

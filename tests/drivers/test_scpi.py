@@ -68,9 +68,41 @@ def test_an_unknown_query_is_refused_and_not_taken_for_a_dead_link(connect):
         connect(0.5).query("NOPE?")
 
 
-def test_a_senseless_reply_is_a_driver_error(link):
+def test_a_reply_that_is_senseless_once_is_asked_for_again(box, link, seen):
+    replies = iter(["\x00?", "2.5"])
+    box.command("VOLT?", lambda: next(replies))
+    assert link.query_as(float, "VOLT?") == 2.5
+    assert "makes no sense" in seen.notes[0]
+
+
+def test_a_refusal_that_passes_is_repeated_and_noted_unless_that_is_unsafe(box, link, seen):
+    box.faults.inject("error", "POW 3", times=3)
+    link.write("POW 3")
+    assert box.state["level"] == 3
+    assert ["Hardware error" in note for note in seen.notes] == [True]
+    box.faults.inject("error", "POW 4")
+    with pytest.raises(Refused, match="Hardware error"):
+        link.write("POW 4", repeatable=False)
+
+
+def test_a_refusal_that_cannot_pass_is_not_repeated(box, link):
+    with pytest.raises(Refused):
+        link.write("POW 10")
+    assert box.received.count("POW 10") == 1
+
+
+def test_a_fault_that_has_lasted_is_not_sat_out_again(box, connect):
+    link = connect(0.4)
+    box.faults.inject("error", "POW", times=None)
+    for command in ("POW 1", "POW 2"):
+        with pytest.raises(Refused, match="Hardware error"):
+            link.write(command)
+    assert box.received.count("POW 2") == 2
+
+
+def test_a_senseless_reply_is_a_driver_error(connect):
     with pytest.raises(Refused, match="'NAV', which makes no sense"):
-        link.query_as(float, "ECHO? NAV")
+        connect(0.4).query_as(float, "ECHO? NAV")
 
 
 def test_errors_from_before_the_run_are_noted_and_later_ones_raised(box, connect, seen):

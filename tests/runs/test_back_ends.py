@@ -5,16 +5,21 @@ from pathlib import Path
 
 import pytest
 
-from tests.support.bench import AMARISOFT, SHORT, plain_run, texts, transmitting
+from tests.support.bench import AMARISOFT, CMX500, SHORT, plain_run, texts, transmitting
 from tests.support.runs import at, finish
 
 
-def test_the_callbox_and_the_gsg_pass_every_case_without_a_bearer_deviation(tmp_path):
-    run = plain_run(tmp_path, shipped=AMARISOFT)
+@pytest.mark.parametrize(
+    ("shipped", "bearer"),
+    [(AMARISOFT, r'ue_activate_dedicated_bearer.*"qci": ?65'), (CMX500, "CRE:SIGN:TOP:EPS:BEAR 5,Q65")],
+    ids=["amarisoft", "cmx500"],
+)
+def test_a_cell_with_the_mcx_bearers_passes_every_case_without_a_bearer_deviation(tmp_path, shipped, bearer):
+    run = plain_run(tmp_path, shipped=shipped)
     outcome = finish(run, tmp_path)
     assert list(outcome.verdicts.values()) == ["pass"] * 6
     assert not re.search("QCI|bearer|RRC|page|GNSS (signal|route)", " ".join(outcome.result["deviations"]))
-    assert re.search(r'ue_activate_dedicated_bearer.*"qci": ?65', texts(outcome, "wire"))
+    assert re.search(bearer, texts(outcome, "wire"))
     assert not transmitting(run.virtual)
 
 

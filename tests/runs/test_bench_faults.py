@@ -16,6 +16,8 @@ from tests.support.runs import at, finish
 SET_UP = {"kind": "wire", "role": "modem"}
 OPENED = {"kind": "identity", "role": "cell"}
 QUICK = {"timeout": 1}
+#: For a fault that is tried again until the time limit, with no answer to wait for.
+BRIEF = {"timeout": 0.5}
 
 
 @dataclass
@@ -88,6 +90,7 @@ def test_echo_unsolicited_lines_and_replies_in_pieces_change_nothing(tmp_path):
         "cell", inject("late", "RRCS", delay=1.5), r"RRCS\? \(no answer.*repeated", options=QUICK
     ),
     cell_closes_the_link=Mishap("cell", call("drop"), "cell simulator .* reconnected and repeated"),
+    cell_refuses_once=Mishap("cell", inject("error", "PREP"), "refused PREP.*Hardware error.*repeated"),
     cell_held_an_error=Mishap(
         "cell", call("queue_error", ScpiError(-221)), "held earlier errors: -221", when=SET_UP
     ),
@@ -106,6 +109,10 @@ def test_a_passing_fault_is_recovered_and_noted(tmp_path, mishap):
     assert outcome.case["verdict"] == "pass", outcome.case["reason"]
     assert re.search(mishap.says, texts(outcome, "note"))
     assert not transmitting(run.virtual)
+
+
+def mend(emulator):
+    emulator.faults.clear()
 
 
 def other_model(emulator):
@@ -148,19 +155,28 @@ ONLINE = phone(state="device")
         "cell", call("close"), r"cell simulator .* \*IDN\?: .*refused.*cell.address in", call("start"), SET_UP
     ),
     cell_silent=Mishap(
-        "cell", inject("silent", "RRCS", times=2), r"cell simulator .*RRCS\?: no answer.*Check", options=QUICK
+        "cell",
+        inject("silent", "RRCS", times=None),
+        r"cell simulator .*RRCS\?: no answer.*Check",
+        mend,
+        options=BRIEF,
     ),
     cell_closed_in_mid_run=Mishap(
         "cell",
         call("close"),
         "cell simulator .* failed at .*LTE.*Check that it is switched on",
         call("start"),
+        options=BRIEF,
     ),
     cell_cut_at_a_command_that_cannot_be_repeated=Mishap(
         "cell", inject("cut", "PSW:ACT CONN"), "cell simulator .* failed at .*PSW:ACT CONN.*Check"
     ),
     cell_queues_an_error=Mishap(
-        "cell", inject("error", "PREP"), "cell simulator .* refused PREP.*-240.*Check its options"
+        "cell",
+        inject("error", "PREP", times=None),
+        "cell simulator .* refused PREP.*-240.*Check its options",
+        mend,
+        options=BRIEF,
     ),
     cell_of_another_model=Mishap(
         "cell", other_model, r"cell simulator .* \*IDN\? .*Keysight.*cell.address in", own_model, SET_UP
@@ -168,12 +184,17 @@ ONLINE = phone(state="device")
     rf_cable_pulled=Mishap(
         "cell",
         lambda cell: cell.world.radio.plug(False),
-        "cell simulator has lost the UE. Check the RF cable",
+        "cell simulator .* has lost the UE: .* gives ON. Check the RF cable",
         lambda cell: cell.world.radio.plug(True),
         timeouts={"message": 2},
     ),
     callbox_closed_in_mid_run=Mishap(
-        "cell", call("close"), "MME .* failed at ue_get.*Check", call("start"), shipped=AMARISOFT
+        "cell",
+        call("close"),
+        "MME .* failed at ue_get.*Check",
+        call("start"),
+        options=BRIEF,
+        shipped=AMARISOFT,
     ),
     callbox_refuses_a_bearer=Mishap(
         "cell",
@@ -190,12 +211,20 @@ ONLINE = phone(state="device")
         case="5.9",
     ),
     gnss_closed_in_mid_run=Mishap(
-        "gnss", call("close"), "GNSS simulator .* failed at .*Check", call("start"), step("2"), case="5.9"
+        "gnss",
+        call("close"),
+        "GNSS simulator .* failed at .*Check",
+        call("start"),
+        step("2"),
+        options=BRIEF,
+        case="5.9",
     ),
     gsg_queues_an_error=Mishap(
         "gnss",
-        inject("error", "ENUVEL"),
+        inject("error", "ENUVEL", times=None),
         "GNSS simulator .* refused SOUR:SCEN:ENUVEL.*-240.*Check",
+        mend,
+        options=BRIEF,
         case="5.9",
         shipped=AMARISOFT,
     ),
@@ -261,7 +290,9 @@ def test_a_modem_port_that_another_program_holds_is_an_error_until_it_is_freed(t
 
 
 def test_no_case_runs_under_a_gnss_signal_that_could_not_be_switched_off(tmp_path):
-    run, gnss = Mishap("gnss", call("close"), when=step("7")).run(tmp_path, "5.9", "5.5", SHORT)
+    run, gnss = Mishap("gnss", call("close"), when=step("7"), options=BRIEF).run(
+        tmp_path, "5.9", "5.5", SHORT
+    )
     at(run, gnss.start, kind="case", case=SHORT)
     on_air = []
     at(run, lambda: on_air.extend(transmitting(run.virtual)), kind="step", case=SHORT)

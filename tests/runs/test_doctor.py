@@ -1,6 +1,7 @@
 import socket
 import threading
 from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 
@@ -11,7 +12,7 @@ from harness.runs import doctor
 from harness.runs.doctor import examine, examine_if_free
 from harness.settings.provisioning import Provisioning
 from harness.virtual.bench import VirtualBench
-from tests.support.bench import AMARISOFT, bench_settings
+from tests.support.bench import AMARISOFT, CMX500, bench_settings
 
 
 def failed(checkup):
@@ -22,7 +23,9 @@ def how(checkup):
     return {id: ready.how for id, ready in checkup.cases.items()}
 
 
-@pytest.mark.parametrize("shipped", [("virtual", "virtual-phone"), AMARISOFT], ids=["cmw500", "amarisoft"])
+@pytest.mark.parametrize(
+    "shipped", [("virtual", "virtual-phone"), AMARISOFT, CMX500], ids=lambda names: names[0]
+)
 def test_a_sound_bench_can_run_every_case_and_is_only_asked_questions(tmp_path, shipped):
     settings = bench_settings(tmp_path, device={"imei": "35123456789012"}, shipped=shipped)
     virtual = VirtualBench(settings)
@@ -121,6 +124,15 @@ def test_an_ss_address_that_no_ue_can_reach_is_a_failed_row(tmp_path, station, s
     """Only a bind is tried, so nothing is sent to the address."""
     settings = bench_settings(tmp_path, station=station, shipped=("cmw500-smbv100b", "operator"))
     assert said in failed(examine(settings, roles=["ss"]))["ss", "address"]
+
+
+def test_a_pc_that_cannot_do_ipsec_is_a_warning_that_stops_no_case(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        doctor, "ipsec_obstacle", lambda: SimpleNamespace(problem="no rights", remedy="Get them")
+    )
+    checkup = examine(bench_settings(tmp_path), roles=["ss"])
+    assert [(row.subject, row.remedy) for row in checkup.rows if row.warning] == [("IPsec", "Get them")]
+    assert checkup.ok and set(how(checkup).values()) == {"unattended"}
 
 
 def test_a_bench_in_use_is_not_touched(tmp_path, monkeypatch):

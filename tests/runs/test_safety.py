@@ -54,7 +54,7 @@ def test_after_an_abort_in_test_mode_all_is_off(tmp_path):
 
 def test_one_lost_answer_does_not_leave_rf_on(tmp_path):
     run = plain_run(tmp_path, SHORT)
-    at(run, lambda: run.virtual.emulators["cell"].faults.inject("close", "STAT OFF", times=2), kind="verdict")
+    at(run, lambda: run.virtual.emulators["cell"].faults.inject("close", "STAT OFF", times=3), kind="verdict")
     assert (finish(run, tmp_path).status, transmitting(run.virtual)) == (0, set())
 
 

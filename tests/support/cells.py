@@ -8,14 +8,15 @@ from drivers.interfaces import Usim
 from drivers.registry import find_driver
 from harness.virtual.instruments.amarisoft import AmarisoftEmulator
 from harness.virtual.instruments.cmw500 import Cmw500Emulator
-from harness.virtual.radio import Radio
+from harness.virtual.instruments.cmx500 import Cmx500Emulator
+from harness.virtual.radio import Radio, Subscriber
 from harness.virtual.world import World
 from tests.support.driver_context import Recorder
 
 USIM = Usim(
     "001010123456789", "milenage", bytes.fromhex("c0ffee" * 5 + "01"), bytes.fromhex("facade" * 5 + "02")
 )
-EMULATORS = {"cmw500": Cmw500Emulator, "amarisoft": AmarisoftEmulator}
+EMULATORS = {"cmw500": Cmw500Emulator, "cmx500": Cmx500Emulator, "amarisoft": AmarisoftEmulator}
 TIME_SCALE = 0.01
 
 
@@ -29,9 +30,14 @@ class Rig:
     def until(self, condition):
         assert self.seen.context.clock.poll(condition, 10)
 
+    def start(self, usim):
+        if isinstance(self.box, Cmx500Emulator):  # A lab enters the USIM by hand.
+            self.box.subscriber = Subscriber(usim.imsi, usim.algorithm, usim.k, usim.opc)
+        self.cell.start(usim)
+
     def attach(self):
         self.cell.open()
-        self.cell.start(USIM)
+        self.start(USIM)
         self.until(self.cell.attached)
         return self
 

@@ -3,6 +3,7 @@
 import threading
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
+from functools import partial
 
 from geographiclib.geodesic import Geodesic
 
@@ -149,9 +150,10 @@ class HandWoundWorld(World):
 
 @contextmanager
 def front_panel(emulator):
-    """A link for a test's own commands."""
+    """Gives a link for a test's own commands, which sends each of them once."""
     emulator.start()
     link = ScpiLink("emulator", emulator.options()["address"], Context(), 30, model="")
+    link.write = partial(link.write, repeatable=False)
     try:
         yield link
     finally:

@@ -26,7 +26,7 @@ def radio(time):
     "break_it",
     [
         lambda radio: radio.switch_cell(None),
-        lambda radio: radio.switch_cell(Network(NETWORK.admits, 69, routes=False)),
+        lambda radio: radio.switch_cell(Network(NETWORK.admits, 69, routes=lambda: False)),
         lambda radio: radio.switch_ue(False),
         lambda radio: radio.plug(False),
         lambda radio: radio.detach(),

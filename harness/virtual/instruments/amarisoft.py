@@ -19,7 +19,6 @@ from harness.virtual.world import World
 Message = dict[str, Any]
 
 _MUTED = -200
-_M_TMSI = 0xC0000001
 #: TS 23.203 table 6.1.7.
 _GBR_QCIS = (1, 2, 3, 4, 65, 66, 67, 75)
 _RATES = [f"{kind}_bitrate_{way}" for kind in ("maximum", "guaranteed") for way in ("dl", "ul")]
@@ -35,8 +34,11 @@ def _require(condition: object, text: str) -> None:
 
 
 class AmarisoftEmulator:
-    """Faults: `faults.inject(...)`, matched on a request's JSON; `close()` refuses connections until the next
-    `start()`; `drop()` closes the open ones; and another server's type in `types`."""
+    """Serves both remote APIs.
+
+    Faults: `faults.inject(...)`, matched on a request's JSON; `close()` refuses connections until the next
+    `start()`; `drop()` closes the open ones; and another server's type in `types`.
+    """
 
     def __init__(self, world: World) -> None:
         self.world = world
@@ -53,11 +55,18 @@ class AmarisoftEmulator:
         #: By cell id. The phone is cabled to cell 1.
         self.cells: dict[str, Message] = {"1": first}
         self.pdn: Message = {"apn": "mcptt", "qci": 69}
+        #: The first APN of the core's list, which a UE gets unless its entry marks another as its default.
+        self.first_apn = "default"
         self.drb_qcis = {1, 2, 5, 6, 7, 8, 9, 65, 69}
+        #: Whether a QCI that `drb_config` lacks is set up with the radio parameters of QCI 9.
+        self.qci_fallback = True
         self.mme_code = 1
         self.s1_up = True
         self.inactivity_ms = 10_000
         self.ue_db: dict[str, Subscriber] = {}
+        #: What `ue_add` was given, by IMSI.
+        self.added: dict[str, Message] = {}
+        self.m_tmsi = 0xC0000000
         self._radio = world.radio
         self._connection_id = 0
         self._lock = threading.RLock()
@@ -81,7 +90,7 @@ class AmarisoftEmulator:
 
     def start(self) -> None:
         self._closing.clear()
-        self._radio.on_event = self._count_connections
+        self._radio.on_event = self._count_events
         for server in self._servers.values():
             server.start()
 
@@ -99,7 +108,7 @@ class AmarisoftEmulator:
         return {role: f"ws://{HOST}:{server.port}" for role, server in self._servers.items()}
 
     def switch_off(self) -> None:
-        """Someone mutes the cell at the Callbox's own console."""
+        """Mutes the cell, as someone at the Callbox's own console would."""
         with self._lock:
             self._set_gain({"cell_id": 1, "gain": _MUTED})
 
@@ -152,12 +161,28 @@ class AmarisoftEmulator:
         with self._lock:
             return handler(request) or {}
 
-    def _count_connections(self, event: Event, when: float, bearer: int) -> None:
+    def _count_events(self, event: Event, when: float, bearer: int) -> None:
         self._connection_id += event == "connected"
+        self.m_tmsi += event == "attached"
+
+    def _has_radio_bearer(self, qci: int) -> bool:
+        return self.qci_fallback or qci in self.drb_qcis
+
+    def _apn(self, imsi: str | None) -> str:
+        """Gives the APN of the UE's default bearer. The emulated phone names none when it attaches."""
+        if imsi not in self.added:
+            return str(self.pdn["apn"])
+        marked = [
+            pdn["access_point_name"] for pdn in self.added[imsi].get("pdn_list", []) if pdn.get("default")
+        ]
+        return str(marked[0]) if marked else self.first_apn
 
     def _admits(self, usim: Subscriber) -> bool:
         known = self.ue_db.get(usim.imsi)
-        return self.s1_up and self.pdn["qci"] in self.drb_qcis and known is not None and known.matches(usim)
+        # For E-UTRAN the UE requires the separation bit of AMF (TS 33.401 6.1.1).
+        separated = self.added.get(usim.imsi, {}).get("amf", 0x9001) & 0x8000
+        serves = self.s1_up and self._has_radio_bearer(self.pdn["qci"])
+        return bool(serves and separated and known and known.matches(usim))
 
     def _set_gain(self, request: Message) -> None:
         cell, gain = self._cell(request["cell_id"]), request["gain"]
@@ -187,11 +212,16 @@ class AmarisoftEmulator:
             imsi, algorithm = entry["imsi"], entry.get("sim_algo", "xor")
             _require(imsi not in self.ue_db, f"IMSI {imsi} already exists")
             _require(algorithm in ("xor", "milenage", "tuak"), "Invalid sim_algo")
+            _require(
+                isinstance(entry.get("amf"), int) and 0 <= entry["amf"] <= 0xFFFF, "Missing or invalid amf"
+            )
             opc = bytes.fromhex(entry["opc"]) if algorithm == "milenage" else None
             self.ue_db[imsi] = Subscriber(imsi, algorithm, bytes.fromhex(entry["K"]), opc)
+            self.added[imsi] = entry
 
     def _delete_ue(self, request: Message) -> None:
         _require(self.ue_db.pop(request["imsi"], None), "UE not found")
+        self.added.pop(request["imsi"], None)
         if self._radio.status().imsi == request["imsi"]:
             self._radio.detach()
 
@@ -199,10 +229,10 @@ class AmarisoftEmulator:
         status = self._radio.status()
         if not status.attached or request.get("imsi", status.imsi) != status.imsi:
             return {"ue_list": []}
-        pdn: Message = {"erab_id": DEFAULT_BEARER, "apn": self.pdn["apn"], "ip": HOST}
+        pdn: Message = {"erab_id": DEFAULT_BEARER, "apn": self._apn(status.imsi), "ip": HOST}
         if status.dedicated:
             pdn["dedicated"] = [{"erab_id": bearer} for bearer in status.dedicated]
-        ue = {"imsi": status.imsi, "registered": True, "m_tmsi": _M_TMSI, "tac": 1, "bearers": [pdn]}
+        ue = {"imsi": status.imsi, "registered": True, "m_tmsi": self.m_tmsi, "tac": 1, "bearers": [pdn]}
         if status.connected:
             ue |= {"enb_ue_id": self._connection_id, "mme_ue_id": 100 + self._connection_id}
         return {"ue_list": [ue]}
@@ -218,7 +248,7 @@ class AmarisoftEmulator:
         linked = request.get("apn") == self.pdn["apn"] or request.get("linked_erab_id") == DEFAULT_BEARER
         _require(linked, "Default bearer not found")
         qci = request["qci"]
-        _require(qci in self.drb_qcis, f"E-RAB setup failed: QCI {qci} is not in drb_config")
+        _require(self._has_radio_bearer(qci), f"E-RAB setup failed: QCI {qci} is not in drb_config")
         _require(qci not in _GBR_QCIS or all(rate in request["gbr"] for rate in _RATES), "Incomplete gbr")
         _require(request["filters"], "No filter")
         for each in request["filters"]:
@@ -243,7 +273,7 @@ class AmarisoftEmulator:
         if "s-tmsi" not in request:
             # Paged by IMSI, a UE attaches anew (TS 24.301 5.6.2.2.2).
             self._radio.switch_cell(Network(self._admits, self.pdn["qci"]))
-        elif request["s-tmsi"] == {"mmec": self.mme_code, "m-tmsi": _M_TMSI}:
+        elif request["s-tmsi"] == {"mmec": self.mme_code, "m-tmsi": self.m_tmsi}:
             self._radio.connect()
 
     def _release(self, request: Message) -> None:

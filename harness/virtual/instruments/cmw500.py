@@ -2,9 +2,11 @@
 
 import re
 from collections import deque
-from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+from harness.virtual.instruments.bands import BANDS, middle_channel, require_in_band
+from harness.virtual.instruments.cmw500_dau import DauEmulator
 from harness.virtual.instruments.scpi import ScpiEmulator
 from harness.virtual.instruments.scpi_syntax import (
     Argument,
@@ -20,21 +22,13 @@ from harness.virtual.instruments.scpi_syntax import (
 from harness.virtual.radio import DEFAULT_BEARER, Event, Network, Subscriber
 from harness.virtual.world import World
 
-#: Simulated seconds for which the cell or the DAU is PENDing, and for a bearer's signalling.
+#: Simulated seconds for which the cell is PENDing, and for a bearer's or a connection's signalling.
 SWITCH_S = 0.1
 BEARER_S = 0.01
 
 _LTE = "LTE:SIGNaling<i>"
 _SWITCH = Boolean(("OFF", "ON"))
 _PROFILES = {"VOIC": ("Voice", 1), "VID": ("Video", 2), "DRAM": ("Data AM", 8), "DRUM": ("Data UM", 7)}
-#: Each band's first downlink channel and its width in MHz. Channels are 100 kHz apart (TS 36.101 5.7.3).
-_BANDS = {
-    1: (0, 60), 2: (600, 60), 3: (1200, 75), 4: (1950, 45), 5: (2400, 25), 7: (2750, 70), 8: (3450, 35),
-    12: (5010, 17), 13: (5180, 10), 14: (5280, 10), 17: (5730, 12), 20: (6150, 30), 25: (8040, 65),
-    26: (8690, 35), 28: (9210, 45), 31: (9870, 5), 38: (37750, 50), 40: (38650, 100), 41: (39650, 194),
-    42: (41590, 200), 48: (55240, 150), 66: (66436, 90), 68: (67536, 30), 71: (68586, 35), 72: (68936, 5),
-    87: (70546, 5), 88: (70596, 5),
-}  # fmt: skip
 _EVENT_TEXTS: dict[Event, str] = {
     "attached": "State 'Attached'",
     "detached": "State 'Cell On'",
@@ -76,23 +70,40 @@ _PLAIN: list[tuple[str, str, Any, Kind]] = [
     ("opc", ":CELL:SECurity:OPC", bytes(16), _Key()),
     ("connection", ":CONNection:CTYPe", "TEST", Choice("TESTmode", "DAPPlication")),
     ("apn", ":CONNection:APN", "cmw500.rohde-schwarz.com", Text()),
-    ("ip_version", ":CONNection:IPVersion", "IPV4", Choice("IPV4", "IPV6", "IPV46")),
-    ("qci", ":CONNection:QCI", 5, Integer(5, 9)),
-    ("several_defaults", ":CONNection:AMDBearer", False, _SWITCH),
+    ("ip_version", ":CONNection:IPVersion", "IPV46", Choice("IPV4", "IPV6", "IPV46")),
+    ("qci", ":CONNection:QCI", 7, Integer(5, 9)),
+    ("several_defaults", ":CONNection:AMDBearer", True, _SWITCH),
     ("keep_rrc", ":CONNection:KRRC", True, _SWITCH),
     ("inactivity", ":CONNection:RITimer", 5, Integer(1, 255)),
 ]
+#: Those of them that need option KS510.
+_ADVANCED = ("ip_version", "qci", "inactivity")
 
 
 class Cmw500Emulator(ScpiEmulator):
     def __init__(self, world: World) -> None:
-        super().__init__(world, "Rohde&Schwarz,CMW,1201.0002k50/000000,3.7.171", ("B450", "KS500", "KS550"))
+        options = ("B450", "KS500", "KS510", "KS550", "KA100", "KA150")
+        super().__init__(world, "Rohde&Schwarz,CMW,1201.0002k50/000000,3.7.171", options)
+        #: Licences that have run out. Only an unfiltered list shows them.
+        self.expired: list[str] = []
+        #: An application's version, where it is not the base software's.
+        self.versions: dict[str, str] = {}
+        #: The signalling units that are fitted. Newer instruments have SUA1 and SUA2.
+        self.units = ["SUW1", "SUW2"]
+        #: The APNs of the UE's other default bearers, which are listed first.
+        self.other_apns = ["ims"]
+        #: Whether the front panel is free for a person.
+        self.local = True
+        self.dau = DauEmulator(self)
         #: Whether KRRC acts on a cell that is on. No source says, so a driver must cope with either.
         self.live_keep_rrc = True
         self._radio = world.radio
         self._log: deque[tuple[float, str]] = deque(maxlen=200)
-        #: What is under way, by "cell", "dau" or the packet-switched state: when it ends, and its effect.
-        self._pending: dict[str, tuple[float, Callable[[], object]]] = {}
+        #: A state that the packet-switched state passes through, and when that ends.
+        self._passing = ("SIGN", 0.0)
+        #: The default bearer of each dedicated one.
+        self._parents: dict[int, int] = {}
+        self._declare_base()
         self._declare_settings()
         self._declare_signalling()
 
@@ -101,31 +112,68 @@ class Cmw500Emulator(ScpiEmulator):
         super().start()
 
     def reset(self) -> None:
-        """The DAU is outside the signalling application, and runs on."""
-        dau = self.state["dau"]
+        """Does *RST, which takes in the DAU: its address type falls back to standalone."""
         super().reset()
-        self.state["dau"] = dau
-        self._pending.clear()
+        self.state.update(path=(self.units[0], *self.state["path"][1:]))
         self._radio.switch_cell(None)
 
     def advance(self) -> None:
-        for name, (due, effect) in list(self._pending.items()):
-            if self.world.now() >= due:
-                del self._pending[name]
-                effect()
+        super().advance()
         if self.live_keep_rrc or not self._radio.status().cell_on:
             self._radio.set_inactivity(None if self.state["keep_rrc"] else self.state["inactivity"])
 
     def switch_off(self) -> None:
-        """The ON/OFF key on the front panel."""
+        """Presses the ON/OFF key on the front panel."""
         with self.lock:
             self._switch_cell(False)
             self.state["cell"] = False
 
+    def pass_through(self, state: str, seconds: float) -> None:
+        """Shows a passing packet-switched state, such as PAG or IHAN, for that many simulated seconds."""
+        self._passing = (state, self.world.now() + seconds)
+
+    def _declare_base(self) -> None:
+        kinds = Choice("SWOPtion", "HWOPtion", "ALL"), Choice("FUNCtional", "VALid", "ALL")
+        self.command("SYSTem:BASE:OPTion:LIST?", self._list_options, *kinds, optional=2)
+        self.command("SYSTem:BASE:OPTion:VERSion?", self._list_versions)
+        self.command("SYSTem:RESet", self._reset_application, Text("LTE Sig1"))
+        self.setting("display", "SYSTem:DISPlay:UPDate", False, Boolean())
+        for header in ("*GTL", "&GTL"):
+            self.command(header, partial(setattr, self, "local", True))
+        self.command("*IDN?", self._enter_remote)
+
+    def _enter_remote(self) -> str:
+        self.local = False
+        return self.idn
+
+    def _list_options(self, kind: str = "ALL", validity: str = "ALL") -> str:
+        options = self.installed + (self.expired if validity == "ALL" else [])
+        wanted = [each for each in options if kind == "ALL" or each.startswith("K") == (kind == "SWOP")]
+        return Text().show(",".join(wanted)) if wanted else "0"
+
+    def _list_versions(self) -> str:
+        versions = dict.fromkeys(("CMW_BASE", "CMW_LTE_Sig", "CMW_DAU"), self.idn.rpartition(",")[2])
+        return Text().show(";".join(f"{name},V{each}" for name, each in (versions | self.versions).items()))
+
+    def _reset_application(self, _: str) -> None:
+        others = {name: self.state[name] for name in (*self.dau.settings, "display")}
+        self.reset()
+        self.state.update(others)
+
+    def _require_advanced(self, _: object = None) -> None:
+        if "KS510" not in self.installed:
+            raise ScpiError(-203)
+
     def _declare_settings(self) -> None:
-        conf, ims = f"CONFigure:{_LTE}", "CONFigure:DATA:CONTrol:IMS2"
+        conf = f"CONFigure:{_LTE}"
         for name, header, default, kind in _PLAIN:
-            self.setting(name, conf + header, default, kind)
+            self.setting(
+                name,
+                conf + header,
+                default,
+                kind,
+                before=self._require_advanced if name in _ADVANCED else None,
+            )
         port = Choice("RF1C", "RF2C", "RF3C", "RF4C", "RF1O", "RF3O")
         path = (
             Choice("SUW1", "SUW2", "SUA1", "SUA2"),
@@ -137,22 +185,18 @@ class Cmw500Emulator(ScpiEmulator):
         default = ("SUW1", "RF1C", "RX1", "RF1C", "TX1")
         self.setting("path", f"ROUTe:{_LTE}:SCENario:SCELl:FLEXible", default, *path, before=self._route)
         self.setting("duplex", f"{conf}[:PCC]:DMODe", "FDD", Choice("FDD", "TDD"), before=self._set_duplex)
-        bands = Choice(*(f"OB{band}" for band in _BANDS))
+        bands = Choice(*(f"OB{band}" for band in BANDS))
         self.setting("band", f"{conf}[:PCC]:BAND", "OB1", bands, before=self._set_band)
         self.setting("earfcn", f"{conf}:RFSettings[:PCC]:CHANnel:DL", 300, Integer(), before=self._tune)
         self.setting("level", f"{conf}:DL[:PCC]:RSEPre:LEVel", -85, Number(), before=self._set_level)
-        self.setting("ims", f"{ims}:SUSage", "INT", Choice("INTernal", "EXTernal"))
-        self.setting("p_cscf_v4", f"{ims}:EXTern:PCSCf:ADDRess:IPVFour", "", Text(r"[\d.]+"))
-        self.setting("p_cscf_v6", f"{ims}:EXTern:PCSCf:ADDRess:IPVSix", "", Text(r"[\da-fA-F:.]+"))
-        self.command("SYSTem:BASE:OPTion:LIST?", lambda: Text().show(",".join(self.installed)))
 
     def _declare_signalling(self) -> None:
-        cell, dau, bearers = f"SOURce:{_LTE}:CELL:STATe", "SOURce:DATA:CONTrol:STATe", f"{_LTE}:CONNection"
+        cell, bearers = f"SOURce:{_LTE}:CELL:STATe", f"{_LTE}:CONNection"
         status = self._radio.status
         self.setting("cell", cell, False, _SWITCH, before=self._switch_cell)
-        self.setting("dau", dau, False, _SWITCH, before=self._switch_dau)
-        self.command(f"{cell}?", lambda: self._switch_state("cell"))
-        self.command(f"{dau}?", self._dau_state)
+        self.command(
+            f"{cell}?", lambda: "PEND" if "cell" in self.pending else _SWITCH.show(self.state["cell"])
+        )
         self.command(f"{cell}:ALL?", self._cell_states)
         self.command(f"FETCh:{_LTE}:PSWitched:STATe?", self._packet_state)
         self.command(f"SENSe:{_LTE}:RRCState?", lambda: "CONN" if status().connected else "IDLE")
@@ -160,7 +204,7 @@ class Cmw500Emulator(ScpiEmulator):
         self.command(f"CATalog:{bearers}:DEFBearer?", lambda: _catalogue(self._defaults_up()))
         self.command(f"CATalog:{bearers}:DEDBearer?", lambda: _catalogue(self._dedicated_up()))
         prepared = (Text(), Choice("VOICe", "VIDeo", "DRAM", "DRUM"), Integer(1, 65535), Integer(1, 65535))
-        default = ("", "DRAM", 1, 65535)
+        default = ("", "DRUM", 1, 65535)
         self.setting("prepared", f"PREPare:{bearers}:DEDBearer", default, *prepared, before=self._prepare)
         self.setting("selected", f"CONFigure:{bearers}:DEDBearer", "", Text(), before=self._select)
         self.command(f"CALL:{_LTE}:PSWitched:ACTion", self._act, Choice("CONNect", "DISConnect", "DETach"))
@@ -170,85 +214,73 @@ class Cmw500Emulator(ScpiEmulator):
     def _route(self, path: tuple[str, ...]) -> None:
         if self.state["cell"]:
             raise ScpiError(-221)
-        if path[1].endswith("O"):
+        if path[0] not in self.units or path[1].endswith("O"):
             raise ScpiError(-224)
 
     def _set_duplex(self, duplex: str) -> None:
         if ("KS500" if duplex == "FDD" else "KS550") not in self.installed:
-            raise ScpiError(-241)
+            raise ScpiError(-203)
         if duplex != self.state["duplex"]:
             self.state.update(
                 band="OB1" if duplex == "FDD" else "OB38", earfcn=300 if duplex == "FDD" else 38000
             )
 
     def _set_band(self, name: str) -> None:
-        band = int(name[2:])
-        if (33 <= band <= 53) != (self.state["duplex"] == "TDD"):
-            raise ScpiError(-221)
-        first, width = _BANDS[band]
-        self.state["earfcn"] = first + width * 5
+        self.state["earfcn"] = middle_channel(int(name[2:]), self.state["duplex"])
 
     def _tune(self, earfcn: int) -> None:
-        first, width = _BANDS[int(self.state["band"][2:])]
-        if not first <= earfcn < first + width * 10:
-            raise ScpiError(-222)
+        require_in_band(earfcn, int(self.state["band"][2:]))
 
     def _set_level(self, level: float) -> None:
         if not -160 <= level + self.state["loss_out"] <= -30:
             raise ScpiError(-222)
 
-    def _later(self, name: str, seconds: float, effect: Callable[[], object] = lambda: None) -> None:
-        self._pending[name] = (self.world.now() + seconds, effect)
-
-    def _switch_dau(self, on: bool) -> None:
-        self._dau_state()
-        if on != self.state["dau"]:
-            self._later("dau", SWITCH_S)
-
-    def _dau_state(self) -> str:
-        if "B450" not in self.installed:
-            raise ScpiError(-241)
-        return self._switch_state("dau")
-
     def _switch_cell(self, on: bool) -> None:
         if on == self.state["cell"]:
             return
         self._radio.switch_cell(None)
-        self._later("cell", SWITCH_S, self._transmit if on else lambda: None)
+        self.later("cell", SWITCH_S, self._transmit if on else lambda: None)
 
     def _transmit(self) -> None:
         state = dict(self.state)
         known = Subscriber(
             state["imsi"], "milenage" if state["milenage"] else "xor", state["k"], state["opc"]
         )
-        routes = state["connection"] == "DAPP" and state["dau"]
+        routes = self.dau.routes if state["connection"] == "DAPP" else lambda: False
         self._radio.switch_cell(
             Network(lambda usim: not state["authenticate"] or known.matches(usim), state["qci"], routes)
         )
 
-    def _switch_state(self, name: str) -> str:
-        return "PEND" if name in self._pending else _SWITCH.show(self.state[name])
-
     def _cell_states(self) -> str:
-        return f"{_SWITCH.show(self.state['cell'])},{'PEND' if 'cell' in self._pending else 'ADJ'}"
+        return f"{_SWITCH.show(self.state['cell'])},{'PEND' if 'cell' in self.pending else 'ADJ'}"
 
     def _packet_state(self) -> str:
         status = self._radio.status()
         if not status.attached:
-            return "ON" if status.cell_on else "OFF"
-        settled = "CEST" if status.dedicated else "ATT"
-        return next((state for state in ("CONN", "DISC") if state in self._pending), settled)
+            return "SIGN" if status.attaching else "ON" if status.cell_on else "OFF"
+        passing, until = self._passing
+        settled = passing if self.world.now() < until else "CEST" if status.dedicated else "ATT"
+        return next((state for state in ("CONN", "DISC") if state in self.pending), settled)
 
     def _defaults_up(self) -> dict[str, int]:
-        attached = self._radio.status().attached
-        return {f"{DEFAULT_BEARER} ({self.state['apn']})": DEFAULT_BEARER} if attached else {}
+        apns = {15 - index: apn for index, apn in enumerate(self.other_apns)} | {
+            DEFAULT_BEARER: self.state["apn"]
+        }
+        return {f"{bearer} ({apn})": bearer for bearer, apn in apns.items() if self._radio.status().attached}
 
     def _dedicated_up(self) -> dict[str, int]:
         names = {qci: name for name, qci in _PROFILES.values()}
-        dedicated = self._radio.status().dedicated
-        return {f"{bearer} (->{DEFAULT_BEARER}, {names[qci]})": bearer for bearer, qci in dedicated.items()}
+        return {
+            f"{bearer} (->{self._parents.get(bearer, DEFAULT_BEARER)}, {names[qci]})": bearer
+            for bearer, qci in self._radio.status().dedicated.items()
+        }
+
+    def _add_bearer(self, parent: int, qci: int) -> None:
+        if bearer := self._radio.add_bearer(qci):
+            self._parents[bearer] = parent
 
     def _prepare(self, prepared: tuple[str, str, int, int]) -> None:
+        self._require_advanced()
         parent, _, low, high = prepared
         if parent not in self._defaults_up() or low > high:
             raise ScpiError(-224)
@@ -258,19 +290,22 @@ class Cmw500Emulator(ScpiEmulator):
             raise ScpiError(-224)
 
     def _act(self, action: str) -> None:
-        if self._packet_state() not in ("ATT", "CEST"):
+        if not self._radio.status().attached or {"CONN", "DISC"} & self.pending.keys():
             raise ScpiError(-221)
         if action == "DET":
             self._radio.detach()
         elif action == "CONN":
             _, qci = _PROFILES[self.state["prepared"][1]]
-            self._later(action, BEARER_S, lambda: self._radio.add_bearer(qci))
+            parent = self._defaults_up().get(self.state["prepared"][0], DEFAULT_BEARER)
+            self.later(action, BEARER_S, lambda: self._add_bearer(parent, qci))
         elif dedicated := self._dedicated_up():
             bearer = dedicated.get(self.state["selected"], max(dedicated.values()))
             self._radio.connect()
-            self._later(action, BEARER_S, lambda: self._radio.remove_bearer(bearer))
+            self.later(action, BEARER_S, lambda: self._radio.remove_bearer(bearer))
 
     def _record(self, event: Event, when: float, bearer: int) -> None:
+        if event in ("connected", "released"):
+            self._passing = ("PAG" if event == "connected" else "SIGN", when + BEARER_S)
         kind = "Default" if bearer == DEFAULT_BEARER else "Dedicated"
         self._log.append((when, _EVENT_TEXTS[event].format(kind=kind, bearer=bearer)))
 

@@ -12,7 +12,7 @@ _ARMING_S = 1.0
 
 class GsgEmulator(ScpiEmulator):
     def __init__(self, world: World, *, rsg: bool = True) -> None:
-        """Without `rsg` it lacks OPT-RSG, and takes no change while it runs."""
+        """Makes the emulator. Without `rsg` it lacks OPT-RSG, and takes no change while it runs."""
         super().__init__(world, "SPECTRACOM,GSG-6,000000,V8.2.1 (emulated)", ("RSG",) * rsg)
         #: The static scenarios in its memory, each with its position.
         self.scenarios: dict[str, Fix] = {"static.scen": (43.083, -77.589)}
@@ -27,6 +27,7 @@ class GsgEmulator(ScpiEmulator):
         self.setting("scenario", f"{_SCENARIO}:LOAD", "static.scen", Word(), before=self._load)
         self.command(f"{_SCENARIO}:CONTrol", self._switch, Choice("START", "STOP", "HOLD", "ARM"))
         self.command(f"{_SCENARIO}:CONTrol?", self._phase)
+        self.command(f"{_SCENARIO}:RUNtime?", self._run_time)
         self.command(f"{_SCENARIO}:POSition", self._place, now, *place)
         self.command(f"{_SCENARIO}:ENUVELocity", self._set_velocity, now, speed, speed, speed)
         world.sky.signal = self.radiated
@@ -50,6 +51,10 @@ class GsgEmulator(ScpiEmulator):
         if self._control != "STOP" and self.world.now() < self._armed_at:
             return "ARMING"
         return "ARMED" if self._control == "ARM" else self._control
+
+    def _run_time(self) -> str:
+        running = self._phase() in ("START", "HOLD")
+        return f"{self.world.now() - self._armed_at if running else 0:.3f}"
 
     def _switch(self, control: str) -> None:
         if control == "HOLD" and self._phase() not in ("START", "HOLD"):

@@ -37,7 +37,7 @@ class _Command:
 
 
 class ScpiEmulator:
-    """A subclass declares its tree with `command` and `setting`. Handlers run under `lock`, one at a time.
+    """Serves the tree that a subclass declares with `command` and `setting`. Handlers run under `lock`.
 
     Faults: `faults.inject(...)`; `close()` refuses connections until the next `start()`; `drop()` closes the
     open ones; `queue_error(...)`; and another model's answer in `idn`. State outlives all of them.
@@ -52,6 +52,8 @@ class ScpiEmulator:
         self.state: dict[str, Any] = {}
         #: The latest commands, as they were sent.
         self.received: deque[str] = deque(maxlen=1000)
+        #: What is under way, by name: when it ends, and its effect.
+        self.pending: dict[str, tuple[float, Callable[[], object]]] = {}
         self.faults = Faults()
         self.lock = threading.RLock()
         self._defaults: dict[str, Any] = {}
@@ -110,11 +112,20 @@ class ScpiEmulator:
         self.command(pattern + "?", read)
 
     def reset(self) -> None:
-        """*RST. A subclass extends it for what is not a `setting`."""
+        """Does *RST. A subclass extends it for what is not a `setting`."""
         self.state.update(self._defaults)
+        self.pending.clear()
+
+    def later(self, name: str, seconds: float, effect: Callable[[], object] = lambda: None) -> None:
+        """Keeps `name` in `pending` for that many simulated seconds, and then calls `effect`."""
+        self.pending[name] = (self.world.now() + seconds, effect)
 
     def advance(self) -> None:
-        """Called before and after each command, for a subclass to catch up with time and its settings."""
+        """Catches up with time, before and after each command. A subclass extends it."""
+        for name, (due, effect) in list(self.pending.items()):
+            if self.world.now() >= due:
+                del self.pending[name]
+                effect()
 
     def queue_error(self, error: ScpiError, command: str = "") -> None:
         with self.lock:

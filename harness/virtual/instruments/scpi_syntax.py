@@ -18,6 +18,7 @@ _ERRORS = {
     -141: "Invalid character data",
     -151: "Invalid string data",
     -200: "Execution error",
+    -203: "Command protected; option missing",
     -221: "Settings conflict",
     -222: "Data out of range",
     -224: "Illegal parameter value",

@@ -1,5 +1,6 @@
 import json
 import socket
+from dataclasses import replace
 
 import pytest
 from pydantic import ValidationError
@@ -66,10 +67,49 @@ def test_a_default_bearer_without_qci_69_is_an_error():
             rig.attach().cell.release()
 
 
-def test_an_enb_without_qci_65_is_an_error(rig):
+def test_an_enb_that_refuses_qci_65_is_quoted(rig):
     rig.box.drb_qcis.remove(65)
-    with pytest.raises(Refused, match="QCI 65"):
+    rig.box.qci_fallback = False
+    with pytest.raises(Refused, match="QCI 65 is not in drb_config"):
         rig.cell.activate_bearer()
+
+
+def test_the_subscriber_entry_has_amf_res_length_and_the_default_apn():
+    with cell_rig("amarisoft") as rig:
+        rig.cell.start(replace(USIM, amf=b"\x90\x01", res_length=16))
+        rig.until(rig.cell.attached)
+        entry = rig.box.added[USIM.imsi]
+        assert (entry["amf"], entry["res_len"]) == (0x9001, 16)
+        rig.cell.activate_bearer()
+
+
+@pytest.mark.parametrize(
+    ("given", "held", "ours"), [(False, True, False), (False, False, True), (True, True, True)]
+)
+def test_only_a_key_that_the_file_gives_replaces_a_lab_s_entry(given, held, ours):
+    with cell_rig("amarisoft") as rig:
+        if held:
+            rig.box.ue_db[USIM.imsi] = Subscriber(USIM.imsi, "xor", bytes(16))
+        rig.cell.start(replace(USIM, key_given=given))
+        assert (rig.box.ue_db[USIM.imsi].k == USIM.k) == ours
+        assert ("ue_del" in orders(rig.box)) == given
+        assert ("gives no usim.k" in str(rig.seen.notes)) != ours
+
+
+@pytest.mark.parametrize("spell", [str, hex, "{:08X}".format])
+def test_an_m_tmsi_given_as_text_pages_as_a_number(rig, spell):
+    def get_ue(request):
+        return {"ue_list": [ue | {"m_tmsi": spell(ue["m_tmsi"])} for ue in own(request)["ue_list"]]}
+
+    own, rig.box._handlers["mme", "ue_get"] = rig.box._handlers["mme", "ue_get"], get_ue
+    rig.radio.release()
+    assert rig.cell.page() and rig.radio.status().connected
+
+
+def test_an_error_without_the_request_s_id_is_a_refusal_and_not_silence(rig):
+    rig.box.interleaved = [{"error": "Invalid JSON"}]
+    with pytest.raises(Refused, match="refused ue_get: Invalid JSON"):
+        rig.cell.attached()
 
 
 def test_check_notices_a_broken_s1_link(rig):
@@ -103,10 +143,11 @@ def test_events_and_notifications_are_not_taken_for_replies(rig):
     assert rig.cell.bearer_active()
 
 
-def test_a_reply_of_another_shape_is_a_driver_error(rig):
-    del rig.box.cells["1"]["gain"]
-    with pytest.raises(Refused, match=r"without a usable cells\.1\.gain"):
-        rig.cell.make_safe()
+def test_a_reply_of_another_shape_is_a_driver_error():
+    with cell_rig("amarisoft", timeout=0.4) as rig:
+        del rig.box.cells["1"]["gain"]
+        with pytest.raises(Refused, match=r"without a usable cells\.1\.gain"):
+            rig.cell.make_safe()
 
 
 def test_the_password_opens_both_servers_and_shows_nowhere():
@@ -121,7 +162,7 @@ def test_the_password_opens_both_servers_and_shows_nowhere():
 def test_a_missing_or_wrong_password_blames_that_option(typed):
     with cell_rig("amarisoft", **typed) as rig:
         rig.box.password = "sesame"
-        with pytest.raises(Refused, match="password") as refusal:
+        with pytest.raises(Refused, match=r"wants a password|password: Authentication failed") as refusal:
             rig.cell.open()
         assert refusal.value.setting == "password"
 

@@ -1,5 +1,6 @@
 """What the engine relies on, from every cell back end."""
 
+import re
 import subprocess
 import sys
 import threading
@@ -8,12 +9,13 @@ from dataclasses import replace
 import psutil
 import pytest
 
-from drivers.errors import DriverError, LinkError, Refused
+from drivers.errors import DriverError, LinkError, Outage, Refused
 from tests.support.cells import EMULATORS, USIM, cell_rig
 
 #: For each back end, the command that asks for the RRC state, adds the bearer, and switches RF off.
 COMMANDS = {
     "cmw500": {"state": "RRCS", "bearer": "ACT CONN", "off": "CELL:STAT OFF"},
+    "cmx500": {"state": "RRCS", "bearer": "CRE:SIGN:TOP:EPS:BEAR", "off": "cell',OFF"},
     "amarisoft": {"state": "ue_get", "bearer": "ue_activate_dedicated_bearer", "off": "cell_gain"},
 }
 
@@ -31,7 +33,7 @@ def rig(name):
 
 @pytest.fixture
 def impatient(name):
-    with cell_rig(name, timeout=0.5) as rig:
+    with cell_rig(name, timeout=0.4) as rig:
         yield rig.attach()
 
 
@@ -55,7 +57,7 @@ def test_opening_and_diagnosing_transmit_nothing(name):
         rig.cell.close()
         rig.cell.open()
         assert {"maker", "model", "firmware"} <= rig.cell.identity().keys()
-        assert [row.ok for row in rig.cell.diagnose()] == [True, True]
+        assert {row.ok for row in rig.cell.diagnose()} == {True}
         rig.cell.check()
         assert not rig.cell.attached()
         assert not rig.radio.status().cell_on
@@ -67,20 +69,20 @@ def test_a_started_cell_carries_packets_until_it_is_made_safe(rig):
     rig.cell.make_safe()
     assert not rig.radio.status().cell_on
     assert not rig.radio.carry()
-    assert rig.seen.notes == []
+    assert [note for note in rig.seen.notes if "by hand" not in note] == []
 
 
 def test_an_xor_usim_attaches(name):
     with cell_rig(name) as rig:
         rig.radio.insert_usim(USIM.imsi, "xor", USIM.k)
-        rig.cell.start(replace(USIM, algorithm="xor", opc=None))
+        rig.start(replace(USIM, algorithm="xor", opc=None))
         rig.until(rig.cell.attached)
 
 
 @pytest.mark.parametrize("wrong", [{"k": bytes(16)}, {"opc": bytes(16)}, {"algorithm": "xor"}], ids=str)
 def test_a_ue_with_other_usim_data_does_not_attach(name, wrong):
     with cell_rig(name) as rig:
-        rig.cell.start(replace(USIM, **wrong))
+        rig.start(replace(USIM, **wrong))
         assert not rig.seen.context.clock.poll(rig.cell.attached, 0.02)
         with pytest.raises(Refused, match="UE is attached"):
             rig.cell.activate_bearer()
@@ -120,7 +122,12 @@ def test_paging_says_truly_whether_the_ue_is_connected(rig):
     assert rig.cell.page() == rig.radio.status().connected
 
 
-def test_a_release_is_seen_although_the_ue_is_back_at_once(rig):
+def test_a_release_ends_although_the_ue_is_back_at_once(name):
+    with cell_rig(name, state_timeout=0.5 if name == "cmx500" else 20) as rig:
+        release_a_ue_that_comes_back(rig.attach())
+
+
+def release_a_ue_that_comes_back(rig):
     record, releases = rig.radio.on_event, []
 
     def come_back(event, when, bearer):
@@ -149,9 +156,48 @@ def test_check_notices_a_cell_that_was_switched_off(rig):
     assert_starts_clean(rig)
 
 
+def test_the_watch_is_quiet_through_all_that_a_case_does(rig):
+    rig.cell.begin_watch()
+    for act in (rig.cell.activate_bearer, rig.cell.deactivate_bearer, rig.cell.release, rig.radio.carry):
+        act()
+        rig.cell.watch()
+    rig.seen.lines.clear()
+    rig.until(rig.cell.attached)
+    rig.cell.watch()
+    assert len(rig.seen.lines) <= 4
+
+
+@pytest.mark.parametrize(
+    ("strike", "said"),
+    [
+        (lambda rig: rig.box.switch_off(), "no longer has its cell on"),
+        (lambda rig: rig.radio.plug(False), "has lost the UE"),
+        (lambda rig: rig.radio.detach(), "has lost the UE"),
+    ],
+    ids=["cell", "cable", "detach"],
+)
+def test_the_watch_sees_an_outage(rig, strike, said):
+    rig.cell.begin_watch()
+    strike(rig)
+    with pytest.raises(Outage, match=said):
+        rig.cell.watch()
+
+
+@pytest.mark.parametrize("name", ["cmw500", "amarisoft"])
+def test_the_watch_sees_an_attach_that_was_lost_between_two_looks_but_none_from_before(rig):
+    rig.cell.begin_watch()
+    rig.radio.plug(False)
+    rig.radio.plug(True)
+    rig.until(rig.cell.attached)
+    with pytest.raises(Outage, match=r"has lost the UE: (its event log has|.*m_tmsi)"):
+        rig.cell.watch()
+    rig.cell.begin_watch()
+    rig.cell.watch()
+
+
 def test_no_key_is_in_the_trace(rig):
     text = str(rig.seen.lines).lower()
-    assert USIM.imsi in text
+    assert USIM.imsi in text + str(rig.seen.notes)
     assert "c0ffee" not in text
     assert "facade" not in text
 
@@ -174,13 +220,22 @@ def test_another_model_at_the_address_is_sent_no_command(name):
         assert set(rig.box.received) <= {"*IDN?"}
 
 
-@pytest.mark.parametrize("kind", ["silent", "late", "close", "cut"])
-def test_a_passing_link_fault_is_recovered_and_noted(name, impatient, kind):
+@pytest.mark.parametrize("kind", ["silent", "late", "close", "cut", "error"])
+def test_a_passing_fault_is_recovered_and_noted(name, impatient, kind):
     command = COMMANDS[name]["state"]
     impatient.box.faults.inject(kind, command, delay=0.6)
     assert impatient.cell.rrc_connected()
     assert impatient.cell.attached()
     assert command in impatient.seen.notes[-1]
+
+
+def test_an_instrument_that_is_away_for_a_moment_is_waited_for(rig):
+    rig.box.close()
+    back = threading.Timer(0.2, rig.box.start)
+    back.start()
+    assert rig.cell.attached()
+    back.join()
+    assert "reconnected and repeated" in rig.seen.notes[-1]
 
 
 @pytest.mark.parametrize("kind", ["silent", "close", "error"])
@@ -215,11 +270,13 @@ def test_rf_goes_off_after_a_dropped_link(rig, drop):
     assert not rig.radio.status().cell_on
 
 
-def test_make_safe_raises_unless_rf_is_confirmed_off(name, rig):
+def test_make_safe_raises_unless_rf_is_confirmed_off(name, impatient):
+    rig = impatient
     rig.box.faults.inject("error", COMMANDS[name]["off"], times=None)
     with pytest.raises(Refused) as error:
         rig.cell.make_safe()
     assert_explains(error.value, COMMANDS[name]["off"])
+    assert re.search("Hardware error|Internal error", error.value.problem)
     rig.box.close()
     with pytest.raises(LinkError):
         rig.cell.make_safe()
@@ -236,7 +293,7 @@ def test_driver_and_emulator_leave_no_thread_or_socket_behind(name):
 
 def test_importing_a_driver_loads_no_link_library():
     script = (
-        "import sys, drivers.cell.cmw500, drivers.cell.amarisoft, drivers.modem.at;"
+        "import sys, drivers.cell.cmw500, drivers.cell.cmx500, drivers.cell.amarisoft, drivers.modem.at;"
         "print({'pyvisa', 'websockets', 'serial', 'pexpect'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], encoding="utf-8").strip() == "set()"

@@ -3,8 +3,8 @@ from pydantic import ValidationError
 
 from drivers.cell.cmw500 import Cmw500, Cmw500Options
 from drivers.cell.options import EARFCNS
-from drivers.errors import Refused
-from harness.virtual.instruments.scpi_syntax import ScpiError
+from drivers.errors import Outage, Refused, Unsupported
+from harness.virtual.instruments.scpi_syntax import ScpiError, Text
 from tests.support.cells import USIM, cell_rig
 
 ADDRESS = "TCPIP::127.0.0.1::5025::SOCKET"
@@ -119,29 +119,146 @@ def test_a_queued_error_does_not_keep_rf_on(rig):
     assert not rig.radio.status().cell_on
 
 
+def failed(rig):
+    return {row.subject: row.detail for row in rig.cell.diagnose() if not row.ok}
+
+
 def test_the_diagnosis_names_what_is_not_installed():
-    with cell_rig("cmw500", band=38, timeout=0.5) as rig:
-        rig.box.installed = ["KS500"]
-        signalling, dau = rig.cell.diagnose()
-        assert (signalling.ok, signalling.detail) == (False, "CMW-KS550 is not listed")
-        assert not dau.ok
-        assert "Hardware missing" in dau.detail
+    with cell_rig("cmw500", band=38, ip_version="ipv6", timeout=0.5) as rig:
+        rig.box.installed, rig.box.expired = ["KS500"], ["KS510", "KA100"]
+        found = failed(rig)
+        assert "Hardware missing" in found.pop("DAU")
+        assert [detail.split()[0] for detail in found.values()] == [
+            "CMW-KS550",
+            "CMW-KS510",
+            "CMW-KA100",
+            "CMW-KA150",
+        ]
 
 
-def test_an_unknown_state_does_not_pass_for_a_release(rig):
-    rig.box.command("SENSe:LTE:SIGNaling<i>:RRCState?", lambda: "INV")
-    with pytest.raises(Refused, match="unknown state 'INV'"):
-        rig.cell.release()
+def test_the_diagnosis_compares_firmware_by_number():
+    with cell_rig("cmw500") as rig:
+        rig.box.versions = {"CMW_LTE_Sig": "3.5.9", "CMW_DAU": "3.10.1"}
+        assert failed(rig) == {"LTE signalling firmware": "is 3.5.9"}
+
+
+@pytest.mark.parametrize(
+    ("spoil", "said"),
+    [
+        (lambda box: vars(box.dau).update(cabled=False), "no network at LAN DAU"),
+        (lambda box: box.state.update(ipv4_type="AUT"), "no route to this PC: type AUT, DAU 172.22.1.201/16"),
+        (lambda box: box.dau.addresses.update(GIP="0.0.0.0"), "no route to this PC"),
+        (lambda box: box.dau.pool.clear(), "UE pool empty"),
+        (lambda box: box.dau.pool.append("127.0.0.1"), "uses this PC's address"),
+    ],
+    ids=["cable", "standalone", "gateway", "pool", "clash"],
+)
+def test_a_dau_that_cannot_reach_the_ss_is_named_by_the_diagnosis_and_the_start(spoil, said):
+    with cell_rig("cmw500") as rig:
+        spoil(rig.box)
+        (detail,) = failed(rig).values()
+        assert said in detail
+        with pytest.raises(Refused, match=said):
+            rig.attach()
+        assert not rig.radio.status().cell_on
+
+
+def test_a_missing_option_is_blamed_and_not_the_setting_that_needs_it():
+    with cell_rig("cmw500") as rig:
+        rig.box.installed.remove("KS510")
+        with pytest.raises(Unsupported, match=r"option missing.*CMW-KS510") as error:
+            rig.attach()
+        assert not error.value.setting
+
+
+def test_a_start_resets_the_lte_application_and_keeps_the_dau_and_the_rf_path():
+    with cell_rig("cmw500") as rig:
+        path = ("SUA2", "RF3C", "RX2", "RF3C", "TX2")
+        rig.box.units = ["SUA1", "SUA2"]
+        rig.box.state.update(path=path, ciphering="S3G")
+        state = rig.attach().box.state
+        assert (state["path"], state["ipv4_type"], state["ciphering"]) == (path, "STAT", "NULL")
+        assert rig.radio.carry()
+        rig.cell.command("*RST")
+        assert state["ipv4_type"] == "AUT"
+
+
+def test_firmware_that_knows_the_application_by_another_name_starts_without_a_reset():
+    with cell_rig("cmw500") as rig:
+        rig.box.command("SYSTem:RESet", lambda _: None, Text("LTE Signaling 1"))
+        assert rig.attach().radio.carry()
+        assert "SYST:RES 'LTE Sig1': -224" in rig.seen.notes[0]
+
+
+def test_a_dau_that_is_off_is_switched_on():
+    with cell_rig("cmw500") as rig:
+        rig.box.state["dau"] = False
+        assert rig.attach().radio.carry()
+
+
+def test_the_screen_stays_live_and_the_panel_is_handed_back(rig):
+    assert rig.box.state["display"] and not rig.box.local
+    rig.cell.close()
+    rig.until(lambda: rig.box.local)
+
+
+@pytest.mark.parametrize("state", ["SIGN", "PAG", "IHAN", "OHAN"])
+def test_a_passing_state_is_asked_again(rig, state):
+    rig.cell.begin_watch()
+    rig.box.pass_through(state, 5)
+    rig.cell.watch()
+    assert rig.cell.attached()
+
+
+def test_a_passing_state_that_stays_is_quoted_and_not_polled_hard():
+    with cell_rig("cmw500", state_timeout=0.5) as rig:
+        rig.attach().box.pass_through("PAG", 1e6)
+        rig.box.received.clear()
+        with pytest.raises(Refused, match="gives 'PAG'"):
+            rig.cell.attached()
+        assert len(rig.box.received) < 40
+
+
+def test_the_bearer_belongs_to_the_apn_that_is_named_in_full(rig):
+    rig.box.other_apns = ["mcptt-admin", "mcptt.other"]
+    rig.cell.command("PREP:LTE:SIGN1:CONN:DEDB '15 (mcptt-admin)',VOIC,1,2")
+    rig.cell.command("CALL:LTE:SIGN1:PSW:ACT CONN")
+    rig.until(lambda: "->15" in rig.cell.command("CAT:LTE:SIGN1:CONN:DEDB?"))
+    assert not rig.cell.bearer_active()
+    rig.box.state["apn"] = "MCPTT.mnc001.mcc001.gprs"
+    rig.cell.activate_bearer()
+    assert rig.box.state["prepared"][0].startswith("5 ")
+    rig.cell.deactivate_bearer()
+    assert list(rig.radio.status().dedicated) == [6]
+
+
+def test_the_watch_sees_the_dau_s_cable(rig):
+    rig.cell.begin_watch()
+    rig.box.dau.cabled = False
+    assert not rig.radio.carry()
+    with pytest.raises(Outage, match="LAN DAU"):
+        rig.cell.watch()
+
+
+def test_an_unknown_state_does_not_pass_for_a_release():
+    with cell_rig("cmw500", timeout=0.4) as rig:
+        rig.attach().box.command("SENSe:LTE:SIGNaling<i>:RRCState?", lambda: "INV")
+        with pytest.raises(Refused, match="'INV', which makes no sense"):
+            rig.cell.release()
 
 
 def test_without_the_reset_hand_made_settings_stay():
     with cell_rig("cmw500", reset="false") as rig:
-        rig.box.state["several_defaults"] = True
-        assert rig.attach().box.state["several_defaults"]
+        rig.box.state["several_defaults"] = False
+        assert not rig.attach().box.state["several_defaults"]
 
 
-def test_a_refused_key_is_not_in_the_error(rig):
-    rig.box.faults.inject("error", "SKEY")
-    with pytest.raises(Refused, match="SKEY") as refusal:
+def test_a_refused_key_is_in_no_error_or_note():
+    with cell_rig("cmw500", timeout=0.4) as rig:
+        rig.box.faults.inject("error", "SKEY")
         rig.cell.start(USIM)
-    assert "C0FFEE" not in str(refusal.value).upper()
+        rig.box.faults.inject("error", "SKEY", times=None)
+        with pytest.raises(Refused, match="SKEY") as refusal:
+            rig.cell.start(USIM)
+        assert "SKEY" in rig.seen.notes[0]
+        assert "C0FFEE" not in f"{refusal.value} {rig.seen.notes}".upper()

@@ -4,7 +4,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from drivers.errors import DriverError, LinkError, Refused
+from drivers.errors import DriverError, LinkError, Outage, Refused
 from harness.virtual.instruments.scpi_syntax import ScpiError
 from tests.support.gnss import ROUTE, SEVEN, START, eventually, instrument_bench, metres
 
@@ -13,9 +13,15 @@ STEERING = "MODE:A|ENUVEL"
 SWITCH_OFF = "OUTP 0|CONT STOP"
 
 
+def impatient(test):
+    """Shortens the time for which a lasting fault is tried again."""
+    test.link_timeout = 0.5
+    return test
+
+
 @pytest.fixture(params=["hil", "gsg"])
 def bench(request):
-    with instrument_bench(request.param) as made:
+    with instrument_bench(request.param, timeout=getattr(request.function, "link_timeout", 5)) as made:
         yield made
 
 
@@ -77,9 +83,10 @@ def test_a_late_reply_answers_no_other_query_and_is_noted(name):
         assert any(LEVEL in note and "no answer" in note for note in bench.recorder.notes)
 
 
+@impatient
 def test_a_refused_setting_is_named_and_nothing_is_radiated(bench):
     bench.gnss.open()
-    bench.peer.faults.inject("error", LEVEL)
+    bench.peer.faults.inject("error", LEVEL, times=None)
     with bench_error(bench, Refused, f"{LEVEL}.*-240") as raised:
         bench.gnss.start(ROUTE)
     assert raised.value.setting == "level"
@@ -101,6 +108,7 @@ def test_a_link_closed_during_a_hold_is_recovered_and_noted(playing):
     assert "reconnected" in playing.recorder.notes[0]
 
 
+@impatient
 def test_an_instrument_gone_in_mid_run_is_an_error(playing):
     playing.peer.close()
     for call in (playing.gnss.check, playing.gnss.make_safe):
@@ -121,6 +129,7 @@ def test_make_safe_gets_through(playing, trouble):
     assert playing.world.sky.fix() is None
 
 
+@impatient
 def test_make_safe_raises_while_the_signal_stays_on(playing):
     playing.peer.faults.inject("error", SWITCH_OFF, times=None)
     with bench_error(playing, Refused, SWITCH_OFF):
@@ -135,8 +144,34 @@ def test_a_link_closed_as_a_leg_begins_is_recovered_and_noted(playing):
     assert "reconnected" in playing.recorder.notes[0]
 
 
-def test_a_refused_position_is_raised_by_finish_leg_and_by_every_later_check(playing):
+def test_a_position_that_is_refused_once_is_sent_again(playing):
     playing.peer.faults.inject("error", STEERING)
+    playing.play(0)
+    assert playing.is_at(SEVEN)
+    assert "Hardware error" in playing.recorder.notes[0]
+
+
+def test_the_watch_sees_a_signal_that_is_off(playing):
+    playing.gnss.watch()
+    playing.switch_off()
+    with bench_error(playing, Outage, "RF output off|not running its scenario"):
+        playing.gnss.watch()
+
+
+@pytest.mark.parametrize("bench", ["gsg"], indirect=True)
+def test_the_watch_sees_a_scenario_that_was_restarted_between_two_looks(playing):
+    eventually(lambda: float(playing.gnss.command("SOUR:SCEN:RUN?")) > 10)
+    playing.gnss.watch()
+    playing.switch_off()
+    playing.gnss.command("SOUR:SCEN:CONT START")
+    eventually(lambda: playing.is_at(START))
+    with bench_error(playing, Outage, "restarted its scenario"):
+        playing.gnss.watch()
+
+
+@impatient
+def test_a_refused_position_is_raised_by_finish_leg_and_by_every_later_check(playing):
+    playing.peer.faults.inject("error", STEERING, times=None)
     with bench_error(playing, DriverError, STEERING):
         playing.play(0)
     with bench_error(playing, DriverError, STEERING):
