@@ -65,9 +65,13 @@ class BenchWatch:
                 if self.outage is None:
                     question()
             except Outage as error:
-                self.outage = self.outage or Disturbance(role, error)
-                self._note(f"The bench was disturbed: {error}")
-                self._clock.wake()
+                if role == "modem" and "cell" in self._drivers:
+                    # The UE can tell only that it lost the cell. The cell may know why.
+                    self._ask("cell", self._drivers["cell"].watch)
+                if self.outage is None:
+                    self.outage = Disturbance(role, error)
+                    self._note(f"The bench was disturbed: {error}")
+                    self._clock.wake()
             except Exception as error:
                 if self.blind_spot is None:
                     bug = DriverError(f"the {role} driver", f"has a bug: {error!r}")

@@ -35,7 +35,7 @@ def test_a_sound_bench_can_run_every_case_and_is_only_asked_questions(tmp_path, 
     assert checkup.identities["modem"]["imei"] == "35123456789012"
     assert checkup.identities["mmi"]["serial"] == "VIRTUAL0001"
     sent = [line for role in ("modem", "cell", "gnss") for line in virtual.emulators[role].received]
-    reading = ("?", "CMEE=1", "CGMM", "CGSN", "CIMI", "_get", '"enb"')
+    reading = ("?", "CMEE=1", "CGMM", "CGMR", "CGSN", "CIMI", "_get", '"enb"')
     assert sent and [line for line in sent if not any(word in line for word in reading)] == []
     assert not virtual.running
 

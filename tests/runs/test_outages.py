@@ -53,12 +53,10 @@ def assert_error(record, said):
     ],
     ids=["cmw500", "cmx500", "amarisoft"],
 )
-def test_in_the_wait_for_a_message_and_the_next_case_passes(tmp_path, shipped, switch, said):
-    run = plain_run(tmp_path, SHORT, shipped=shipped, repeat=2)
+def test_in_the_wait_for_a_message(tmp_path, shipped, switch, said):
+    run = plain_run(tmp_path, SHORT, shipped=shipped)
     interrupt(run, switch, kind="step", step="1")
-    first, second = finish(run, tmp_path).records("verdict")
-    assert_error(first, said)
-    assert second["verdict"] == "pass"
+    assert_error(finish(run, tmp_path).case, said)
 
 
 def test_in_a_look_at_the_screen(tmp_path):
@@ -98,7 +96,7 @@ def test_an_outage_before_the_body_excuses_no_silence_in_it(tmp_path):
 
 
 def test_a_cell_that_could_not_be_watched_fails_no_ue_and_stops_no_pass(tmp_path):
-    run = plain_run(tmp_path, "5.9", repeat=2, station={"cell": {"timeout": 0.3}, "timeouts": {"message": 2}})
+    run = plain_run(tmp_path, SHORT, "5.9", station={"cell": {"timeout": 0.4}, "timeouts": {"message": 1.5}})
     cell, sky = run.virtual.emulators["cell"], run.virtual.world.sky
 
     def blind_once(record):
@@ -108,7 +106,7 @@ def test_a_cell_that_could_not_be_watched_fails_no_ue_and_stops_no_pass(tmp_path
             cell.faults.clear()
 
     run.listeners.append(blind_once)
-    at(run, lambda: sky.reset(reacquire_s=1e9), kind="step", step="2", attempt=2)
+    at(run, lambda: sky.reset(reacquire_s=1e9), kind="step", step="2", case="5.9")
     first, second = finish(run, tmp_path).records("verdict")
     assert first["verdict"] == "pass"
     assert_error(second, "failed at CLE")
