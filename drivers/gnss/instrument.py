@@ -51,8 +51,8 @@ class Instrument(Player[ScpiOptionsT]):
     def check(self) -> None:
         if self._stream is not None:
             self._confirm_signal()
-            self._stream.flush()
             self._link.check()
+            self._stream.flush()
 
     def watch(self) -> None:
         if (stream := self._stream) is not None:

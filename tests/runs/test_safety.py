@@ -59,7 +59,7 @@ def test_one_lost_answer_does_not_leave_rf_on(tmp_path):
 
 
 def test_test_mode_that_will_not_end_is_reported(tmp_path):
-    run = plain_run(tmp_path, "5.9")
+    run = plain_run(tmp_path, "5.9", device={"modem": {"timeout": 0.5}})
     run.virtual.emulators["modem"].faults.inject("error", "CATM=0", times=None)
     assert finish(run, tmp_path).status == 3
     assert "MAY STILL BE IN TEST MODE" in " ".join(run.unsafe)
@@ -69,7 +69,8 @@ def test_test_mode_that_will_not_end_is_reported(tmp_path):
 def bench(tmp_path, request):
     """Emulators in this process, for a run in another. In real time, the Callbox is the quicker cell."""
     shipped = getattr(request, "param", "virtual-amarisoft"), "virtual-phone"
-    with standalone(bench_settings(tmp_path, PATIENT, PLAIN, shipped), tmp_path / "bench") as alone:
+    station = PATIENT | {"cell": {"timeout": 1}}
+    with standalone(bench_settings(tmp_path, station, PLAIN, shipped), tmp_path / "bench") as alone:
         yield alone
 
 

@@ -95,8 +95,8 @@ def test_a_refused_setting_is_named_and_nothing_is_radiated(bench):
 
 
 def test_an_error_queued_in_mid_run_is_raised_by_check(playing):
-    playing.peer.queue_error(ScpiError(-240))
-    with bench_error(playing, Refused, "-240"):
+    playing.peer.queue_error(ScpiError(-241))
+    with bench_error(playing, Refused, "-241"):
         playing.gnss.check()
     assert_next_case_starts_clean(playing)
 
