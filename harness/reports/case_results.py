@@ -91,8 +91,9 @@ class CaseResult:
     @property
     def headline(self) -> Attempt | None:
         """The first attempt with the worst verdict."""
-        verdict = worst(attempt.verdict for attempt in self.counted)
-        return next((attempt for attempt in self.counted if attempt.verdict == verdict), None)
+        counted = self.counted
+        verdict = worst(attempt.verdict for attempt in counted)
+        return next((attempt for attempt in counted if attempt.verdict == verdict), None)
 
     @property
     def verdict(self) -> str:
@@ -137,12 +138,9 @@ class CaseResult:
     def test_purposes(self) -> dict[str, str]:
         """The worst of all attempts. One that an attempt did not reach has not passed every time."""
         order = ("skipped", "pass", "not_run", "inconc", "error", "fail")
+        counted = [one.test_purposes for one in self.counted] or [{}]
         return {
-            number: max(
-                (one.test_purposes.get(number, "not_run") for one in self.counted),
-                key=order.index,
-                default="not_run",
-            )
+            number: max([states.get(number, "not_run") for states in counted], key=order.index)
             for number in self.purposes
         }
 

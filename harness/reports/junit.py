@@ -30,14 +30,18 @@ def render_junit(result: Result) -> bytes:
     if result.unsafe:
         bench = SubElement(suite, "testcase", classname="mcxbench", name="The bench is left safe")
         SubElement(bench, "error", type="error", message=printable("; ".join(result.unsafe)))
+    return render_suite(suite, result.duration_s)
 
+
+def render_suite(suite: Element, seconds: float = 0) -> bytes:
+    """Gives the file for a test suite element, with its totals added."""
     counts = Counter(child.tag for case in suite.iter("testcase") for child in (case, *case))
     totals = {"tests": "testcase", "failures": "failure", "errors": "error", "skipped": "skipped"}
     root = Element("testsuites")
     root.append(suite)
     for element in (root, suite):
         element.attrib |= {name: str(counts[tag]) for name, tag in totals.items()}
-        element.set("time", f"{result.duration_s:.3f}")
+        element.set("time", f"{seconds:.3f}")
     indent(root)
     return bytes(tostring(root, encoding="utf-8", xml_declaration=True)) + b"\n"
 

@@ -19,8 +19,8 @@ from harness.reports.listing import Listing, Pane, Spot, body_lines
 from harness.reports.text import one_line
 from harness.reports.timeline import Owners, content
 
-#: Where each lane stands, in per cent of the width.
-LANES = {"MMI": 3, "UE": 31, "SS": 62, "Cell": 82, "GNSS": 96}
+#: The name of a lane, its title, and where it stands in per cent of the width.
+Lanes = tuple[tuple[str, str, int], ...]
 
 # AT commands reach the UE from the user's side, as taps do.
 _WIRES = {"mmi": ("MMI", "UE"), "modem": ("MMI", "UE"), "cell": ("SS", "Cell"), "gnss": ("SS", "GNSS")}
@@ -67,6 +67,8 @@ class Row:
     panes: list[Pane] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
     picture: str = ""
+    #: Where the record can be looked up, if not in a journal.
+    origin: str = ""
 
     @property
     def anchor(self) -> str:
@@ -95,6 +97,15 @@ class Phase:
 
 class Ladder:
     """The rows of one attempt, in the order of time. Each row keeps its anchor as the journal grows."""
+
+    lanes: Lanes = (
+        ("MMI", "MMI", 3),
+        ("UE", "UE", 31),
+        ("SS", "SS", 62),
+        ("Cell", "Cell", 82),
+        ("GNSS", "GNSS", 96),
+    )
+    place_title = "Step"
 
     def __init__(self, records: Sequence[Record]) -> None:
         self.records = records
@@ -161,7 +172,8 @@ class Ladder:
         self._end_runs()
         raw = content(record)
         if record["kind"] == "sip":
-            label, way = _sip_label(raw, record["note"]), [record["transport"].upper(), record["note"]]
+            label = _sip_label(raw, record["note"])
+            way = [record["transport"].upper() + ", IPsec" * record.get("ipsec", False), record["note"]]
         else:
             label, way = f"HTTP {_without_host(record['summary'])}", [f"{record['server']} server"]
         row = self._add(record, one_line(label, _LABEL_LENGTH))

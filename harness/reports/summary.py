@@ -9,7 +9,7 @@ import re
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
-from itertools import filterfalse
+from itertools import chain, filterfalse
 from pathlib import Path
 
 from harness.engine.journal import FILE_NAME, FORMAT, NotAJournal
@@ -60,17 +60,17 @@ def _run_folders(folder: Path, seen: set[tuple[int, int]], unread: list[str]) ->
 
 
 def _skim(folder: Path) -> Result:
-    """Reads a run's verdicts from its journal, but not its steps and warnings, in a twentieth of the time.
+    """Reads a run's verdicts from its journal, but not its steps and warnings, in a fraction of the time.
 
     The journal is read rather than `result.json`, which may be stale or edited, and which no digest covers.
     """
-    path = folder / FILE_NAME
-    with (
-        suppress(OSError, ValueError, AttributeError, RecursionError, NotAJournal),
-        path.open("rb", 1 << 18) as file,
-    ):
-        result = summarise(map(json.loads, filterfalse(_BULK.match, file)))
-        if result.ended and result.header["format"] == FORMAT:
+    damage = (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError, NotAJournal)
+    with suppress(*damage), (folder / FILE_NAME).open("rb", 1 << 18) as file:
+        header = json.loads(file.readline())
+        for case in header["cases"]:
+            case["steps"] = []
+        result = summarise(chain([header], map(json.loads, filterfalse(_BULK.match, file))))
+        if result.ended and header["format"] == FORMAT:
             return result
     return read_result(folder)  # It knows what a crash leaves, and names any other damage.
 

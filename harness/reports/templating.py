@@ -14,7 +14,7 @@ from markupsafe import Markup
 
 from harness import __version__
 from harness.reports import route
-from harness.reports.ladder import LANES
+from harness.reports.ladder import Lanes
 from harness.reports.text import printable
 
 _TEMPLATES = Path(__file__).with_name("templates")
@@ -77,16 +77,18 @@ def _environment() -> Environment:
     environment = escaping_environment(FileSystemLoader(_TEMPLATES))
     with suppress(OSError, RuntimeError):  # no such folder, or one that another user could write to
         environment.bytecode_cache = _Compiled(pattern=f"mcxbench-{__version__}-%s.cache")
-    environment.globals.update(LANES=LANES, shaft=_shaft, PLOT_SIZE=(route.WIDTH, route.HEIGHT))
+    environment.globals.update(shaft=_shaft, PLOT_SIZE=(route.WIDTH, route.HEIGHT))
     return environment
 
 
 @cache
-def _shaft(source: str, target: str) -> Markup:
-    """Draws the lifelines and the arrow of a row, which are the same in hundreds of rows."""
-    start, end = LANES[source], LANES[target]
-    return Markup(
-        "".join(f'<line x1="{x}%" x2="{x}%" y2="100%"/>' for x in LANES.values())
+def _shaft(lanes: Lanes, source: str, target: str) -> tuple[Markup, int]:
+    """Draws a row's lifelines and arrow, which hundreds of rows share. It also gives the arrow's left end."""
+    places = {name: x for name, _, x in lanes}
+    start, end = places[source], places[target]
+    drawing = Markup(
+        "".join(f'<line x1="{x}%" x2="{x}%" y2="100%"/>' for x in places.values())
         + f'<line class="shaft" x1="{start}%" x2="{end}%" y1="19" y2="19"/>'
         + f'<svg x="{end}%" y="19"><path d="M0 0l{-8 if start < end else 8} -3.5v7z"/></svg>'
     )
+    return drawing, min(start, end)

@@ -1,0 +1,1 @@
+"""Judges the MCPTT clients in a packet capture, with the tables and the client model of a live run."""

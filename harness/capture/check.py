@@ -1,0 +1,313 @@
+"""Follows the SIP transactions of a capture, counts each message once, and hands it to its client."""
+
+import re
+from collections import OrderedDict
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import NamedTuple
+
+from harness.capture.client import Asked, Client, Told
+from harness.capture.directory import Directory, uri_in
+from harness.capture.findings import ClientFindings, Frames
+from harness.capture.messages import Captured, messages_in
+from harness.capture.tshark import PacketReader
+from harness.mcptt import conduct
+from harness.mcptt.services import only_names_other_service
+from harness.records.kinds import Address
+from harness.sip.errors import LimitExceeded, SipSyntaxError
+from harness.sip.limits import DEFAULT_LIMITS
+from harness.sip.message import Message, Request, Response
+from harness.sip.parser import parse_message
+from harness.sip.salvage import Remains
+
+_TRANSACTION_SECONDS = 40  # Timer F is 32 s (RFC 3261 17.1.2.2).
+_MOST_OPEN = 1000
+_MOST_REMEMBERED = 200_000
+_LEAST_RETRANSMISSION_SECONDS = 0.25  # Half of T1. A copy that comes sooner was captured twice.
+_BRANCH = re.compile(r";\s*branch\s*=\s*([^;\s]+)", re.IGNORECASE)
+_CONTENT_LENGTH = re.compile(rb"(\n(?:content-length|l)[ \t]*:)[^\r\n]*", re.IGNORECASE)
+
+Key = tuple[str, int, str]
+
+
+@dataclass
+class CheckResult:
+    capture: str
+    clients: list[ClientFindings]
+    #: The SIP messages, with each counted once, and the further copies of them.
+    messages: int = 0
+    copies: int = 0
+    #: What is missing from the capture, or could not be read.
+    notes: list[str] = field(default_factory=list)
+
+    def count(self, result: str) -> int:
+        return sum(len(client.of(result)) for client in self.clients)
+
+    @property
+    def exit_status(self) -> int:
+        return 1 if self.count("fail") else 0 if self.clients else 3
+
+
+class _Open(NamedTuple):
+    client: Client
+    exchange: Asked | Told
+    #: Where the copy that came nearest to the client went.
+    target: Address
+
+
+class _Recent(dict[int, int]):
+    """Remembers a number under the hash of each recent key. When it is full, the older half goes."""
+
+    def put(self, key: object, value: int = 0) -> None:
+        self[hash(key)] = value
+        if len(self) > _MOST_REMEMBERED:
+            for old in list(self)[: _MOST_REMEMBERED // 2]:
+                del self[old]
+
+
+def _key(message: Message) -> Key:
+    return message.call_id, message.cseq, message.cseq_method
+
+
+def _first_branch(message: Message) -> str:
+    """Gives the branch of the request's maker, which every proxy leaves as it is."""
+    vias = message.values("Via")
+    if len(vias) == 1:
+        return message.via.branch
+    found = _BRANCH.search(vias[-1])
+    return found[1].lower() if found else ""
+
+
+def _headers_alone(raw: bytes) -> Request | None:
+    """Reads a request whose body is cut off, if its headers are whole."""
+    head, end, _ = raw.partition(b"\r\n\r\n")
+    with suppress(SipSyntaxError):
+        message = parse_message(_CONTENT_LENGTH.sub(rb"\1 0", head) + end)
+        return message if isinstance(message, Request) else None
+    return None
+
+
+class Checker:
+    """Takes the messages of a capture in their order."""
+
+    def __init__(self) -> None:
+        self.messages = self.copies = 0
+        self.cut, self.unreadable, self.between_servers = Frames(), Frames(), Frames()
+        self._directory = Directory()
+        self._open: OrderedDict[Key, _Open] = OrderedDict()
+        self._by_branch: dict[str, Key] = {}
+        self._seen = _Recent()
+        #: The final status of each transaction, or 0 until there is one.
+        self._statuses = _Recent()
+        self._answered: OrderedDict[Key, tuple[Client, Response, Address]] = OrderedDict()
+
+    def take(self, captured: Captured) -> None:
+        while self._open and (
+            len(self._open) > _MOST_OPEN
+            or captured.time - next(iter(self._open.values())).exchange.shown.message.time
+            > _TRANSACTION_SECONDS
+        ):
+            self._give_up(next(iter(self._open)))
+        if captured.cut:
+            self._take_cut(captured)
+            return
+        try:
+            if captured.error:
+                raise captured.error
+            message = parse_message(captured.raw)
+        except SipSyntaxError as error:
+            self._take_malformed(captured, error)
+            return
+        if isinstance(message, Request):
+            self._take_request(message, captured)
+        else:
+            self._take_response(message, captured)
+
+    def finish(self) -> list[ClientFindings]:
+        """Returns the findings of the clients that have anything to do with MCPTT."""
+        while self._open:
+            self._give_up(next(iter(self._open)))
+        for client in self._directory.clients:
+            client.finish()
+        return [client.findings for client in self._directory.clients if client.findings.is_mcptt]
+
+    def _is_new(self, identity: object) -> bool:
+        if hash(identity) in self._seen:
+            self.copies += 1
+            return False
+        self._seen.put(identity)
+        self.messages += 1
+        return True
+
+    def _take_request(self, request: Request, captured: Captured) -> None:
+        key = _key(request)
+        if not self._is_new((key, _first_branch(request))):
+            self._take_copy(key, request, captured)
+            return
+        if key in self._open:
+            self._give_up(key)
+        self._statuses.put(key)
+        exchange: Asked | Told
+        if client := self._directory.sender(request, captured):
+            client.last_heard = captured.time
+            exchange = client.asks(request, client.findings.show(captured, "rx"))
+        elif client := self._directory.receiver(request, captured):
+            exchange = client.is_told(request, client.findings.show(captured, "tx"))
+            exchange.times_sent.append(captured.time)
+            self._by_branch[request.via.branch] = key
+        else:
+            if b"mcptt" in request.body:
+                self.between_servers.add(captured.frame)
+            return
+        if request.method != "ACK":
+            self._open[key] = _Open(client, exchange, captured.target)
+
+    def _take_copy(self, key: Key, request: Request, captured: Captured) -> None:
+        """Takes a retransmission, or the same request on another side of a proxy."""
+        if not (entry := self._open.get(key)):
+            return
+        if not isinstance(told := entry.exchange, Told):
+            self._directory.add_network(captured.target)
+        elif len(request.values("Via")) > len(told.request.values("Via")):
+            self._by_branch.pop(told.request.via.branch, None)
+            told.request, self._by_branch[request.via.branch] = request, key
+            self._open[key] = entry._replace(target=captured.target)
+        elif (
+            captured.target == entry.target
+            and captured.time - told.times_sent[-1] > _LEAST_RETRANSMISSION_SECONDS
+        ):
+            told.times_sent.append(captured.time)
+
+    def _take_response(self, response: Response, captured: Captured) -> None:
+        key = _key(response)
+        if not self._is_new((key, _first_branch(response), response.status)):
+            return
+        if key not in self._open and hash(key) not in self._statuses:  # A wrong answer may keep only its Via.
+            key = self._by_branch.get(response.via.branch, key)
+        if not (entry := self._open.get(key)):
+            self._take_stray(key, response, captured)
+            return
+        client, exchange = entry.client, entry.exchange
+        shown = client.findings.show(captured, "tx" if isinstance(exchange, Asked) else "rx")
+        if response.status < 200:
+            return
+        self._close(key)
+        self._statuses.put(key, response.status)
+        if isinstance(exchange, Asked):
+            client.is_answered(exchange, response)
+            if exchange.request.method == "REGISTER" and response.status < 300:
+                self._directory.registered(client, exchange.request, response)
+        elif self._answers_this_copy(entry, exchange, response, captured):
+            client.last_heard = captured.time
+            client.answers(exchange, response, shown)
+            if exchange.is_mcptt:
+                self._answered[key] = client, response, captured.source
+                if len(self._answered) > _MOST_OPEN:
+                    self._answered.popitem(last=False)
+        else:
+            client.missed(captured.frame)
+
+    def _answers_this_copy(self, entry: _Open, told: Told, response: Response, captured: Captured) -> bool:
+        """Tells whether the answer was captured on the same hop as the request, so that the two compare."""
+        if self._directory.at(entry.target) is entry.client:
+            return not self._directory.is_network(captured.source) and captured.source[0] == entry.target[0]
+        return response.via.branch == told.request.via.branch
+
+    def _take_stray(self, key: Key, response: Response, captured: Captured) -> None:
+        directory = self._directory
+        if answered := self._answered.get(key):
+            client, first, source = answered
+            if source == captured.source and response.status >= 200:
+                shown = client.findings.show(captured, "rx")
+                client.findings.add(
+                    shown, f"Answer to a {key[2]}", [conduct.second_response(first, response)]
+                )
+        elif hash(key) not in self._statuses:
+            sender = directory.at(captured.source)
+            if known := directory.in_call(response.call_id) or sender or directory.at(captured.target):
+                known.findings.show(captured, "rx" if sender else "tx")
+                known.missed(captured.frame)
+
+    def _close(self, key: Key) -> _Open:
+        entry = self._open.pop(key)
+        self._by_branch.pop(entry.exchange.request.via.branch, None)
+        return entry
+
+    def _give_up(self, key: Key) -> None:
+        client, exchange, _ = self._close(key)
+        if isinstance(exchange, Asked):
+            client.is_answered(exchange, None)
+        else:
+            client.never_answers(exchange)
+
+    def _take_cut(self, captured: Captured) -> None:
+        directory = self._directory
+        request = _headers_alone(captured.raw)
+        is_new = request and self._is_new(("cut", _key(request), _first_branch(request)))
+        if request and is_new and (sender := directory.sender(request, captured)):
+            sender.asks_in_part(request, sender.findings.show(captured, "rx"))
+        client = directory.at(captured.source) or directory.at(captured.target)
+        if client:
+            client.missed(captured.frame)
+        if captured.raw:
+            self.cut.add(captured.frame)
+
+    def _take_malformed(self, captured: Captured, error: SipSyntaxError) -> None:
+        directory, remains = self._directory, Remains(captured.raw, DEFAULT_LIMITS)
+        call_id, number, sender = (remains.fields.get(name, [""])[0] for name in ("call-id", "cseq", "from"))
+        if not self._is_new(("malformed", call_id, number, remains.is_response) if call_id else captured.raw):
+            return
+        client, of_mcptt = directory.at(captured.source), b"mcptt" in captured.raw.lower()
+        asks = not remains.is_response and remains.method in ("REGISTER", "PUBLISH", "SUBSCRIBE") and of_mcptt
+        if client is None and asks and not directory.is_network(captured.source):
+            client = directory.stranger(captured, uri_in(sender).partition(";")[0] or "An unnamed client")
+        if client is None or isinstance(error, LimitExceeded):
+            self.unreadable.add(captured.frame)
+            if client := client or directory.at(captured.target):
+                client.missed(captured.frame)
+            return
+        shown = client.findings.show(captured, "rx")
+        if (of_mcptt or client.findings.is_mcptt) and not only_names_other_service(captured.raw):
+            what = "response" if remains.is_response else remains.method or "request"
+            client.findings.judged(
+                shown, f"Malformed {what}", [conduct.malformed(what, str(error), error.line)]
+            )
+        # The transaction is accounted for, so that its other half is not taken for a gap.
+        digits = number.partition(" ")[0]
+        key = call_id, int(digits) if digits.isdecimal() and len(digits) < 12 else 0, remains.method or ""
+        self._statuses.put(key)
+        if remains.is_response and key in self._open:
+            self._close(key)
+        elif not remains.is_response:
+            client.forget()
+
+
+def check_messages(name: str, messages: Iterable[Captured]) -> CheckResult:
+    checker = Checker()
+    for captured in messages:
+        checker.take(captured)
+    result = CheckResult(name, checker.finish(), checker.messages, checker.copies)
+    notes = {
+        "Messages are cut short, by the snap length or by a lost packet": checker.cut,
+        "Messages that cannot be read, and are not held against a client": checker.unreadable,
+        "Requests between servers are not judged": checker.between_servers,
+    }
+    result.notes = [f"{text}: {frames}" for text, frames in notes.items() if frames.count]
+    return result
+
+
+def check_capture(path: Path, keylog: Path | None = None) -> CheckResult:
+    """Judges every MCPTT client in a capture file. Raises `UnreadableCapture`."""
+    reader = PacketReader(path, keylog)
+    result = check_messages(str(path), messages_in(reader))
+    if reader.broken_off:
+        result.notes.insert(0, f"{reader.broken_off}. It is judged as far as it goes")
+    if count := reader.skipped["cut"]:
+        result.notes.append(f"The snap length has cut {count} packets short of their payload")
+    if count := reader.skipped["encrypted"]:
+        result.notes.append(
+            f"{count} packets of TLS or ESP are encrypted under keys that tshark does not have"
+        )
+    return result

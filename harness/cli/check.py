@@ -1,0 +1,45 @@
+"""The `check` command."""
+
+from datetime import datetime
+from itertools import count
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+Capture = Annotated[Path, typer.Argument(metavar="CAPTURE", help="A pcap or pcapng file, gzipped or not.")]
+Out = Annotated[
+    Path | None,
+    typer.Option("--out", metavar="DIR", help="The folder for the reports. Default: one in runs/."),
+]
+Keylog = Annotated[
+    Path | None, typer.Option("--keylog", metavar="FILE", help="A TLS key log, as SSLKEYLOGFILE makes one.")
+]
+
+
+def check(capture: Capture, out: Out = None, keylog: Keylog = None) -> None:
+    """Judge the MCPTT clients in a packet capture. Exits 1 on a failure, and 3 with nothing to judge."""
+    from rich.console import Console
+
+    from harness.capture.check import check_capture
+    from harness.capture.report import FILES, print_findings, write_findings
+    from harness.capture.tshark import UnreadableCapture
+    from harness.engine.journal import FILE_NAME
+    from harness.reports.text import printable
+    from harness.settings.errors import SettingsError
+
+    if out and out.exists() and not out.is_dir():
+        raise SettingsError(f"--out: {out} is a file, not a folder")
+    if out and (taken := [name for name in (FILE_NAME, *FILES) if (out / name).exists()]):
+        raise SettingsError(f"--out: {out} already holds {taken[0]}. Choose another folder")
+    try:
+        result = check_capture(capture, keylog)
+    except UnreadableCapture as error:
+        raise SettingsError(str(error)) from None
+    name = f"{datetime.now():%Y%m%d-%H%M%S}-check"
+    folders = (Path("runs", name if number == 1 else f"{name}-{number}") for number in count(1))
+    folder = out or next(folder for folder in folders if not folder.exists())
+    write_findings(result, folder)
+    print_findings(Console(highlight=False), result)
+    print(printable(f"Report: {folder / 'report.html'}"))
+    raise typer.Exit(result.exit_status)
