@@ -3,6 +3,7 @@
 import asyncio
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from http import HTTPStatus
 from itertools import count
 from uuid import uuid4
@@ -21,6 +22,9 @@ REQUIRE_SEC_AGREE = {"Require": "sec-agree", "Proxy-Require": "sec-agree"}
 
 _REMEMBERED_ANSWERS = 64
 _REASONS = {481: "Call/Transaction Does Not Exist"}
+
+#: Sends one message, once more each time, by the way that it is given.
+Transmit = Callable[[Send], None]
 
 
 @dataclass
@@ -77,7 +81,7 @@ class Agent:
         self._handle = handle
         self.link = Link(network, traits, self._receive)
         self._pending: dict[asyncio.Future[SipResponse], SipMessage] = {}
-        self._answers: dict[tuple[str, str], Callable[[], None]] = {}
+        self._answers: dict[tuple[str, str], Transmit] = {}
         self._held: dict[str, Callable[[], None]] = {}
 
     def call(self, target: str = "") -> Call:
@@ -101,7 +105,7 @@ class Agent:
         self._seams.edit("protected", message, *message.labels)
         if message.withheld:
             raise ClientError(f"the {method} was not sent")
-        transmit = self._transmitter(message, send)
+        transmit = partial(self._transmitter(message), send)
         answer: asyncio.Future[SipResponse] = asyncio.get_running_loop().create_future()
         self._pending[answer] = message.sip
         try:
@@ -142,12 +146,12 @@ class Agent:
             sip.set_header(name, self.contact + value if name == "Contact" else value)
         return sip
 
-    def _transmitter(self, message: Outgoing, send: Send) -> Callable[[], None]:
+    def _transmitter(self, message: Outgoing) -> Transmit:
         labels = message.labels
         data = self._seams.rewrite("bytes", bytes(message), *labels)
         attempts = count(1)
 
-        def transmit() -> None:
+        def transmit(send: Send) -> None:
             packets, attempt = [data], next(attempts)
             for split in self._seams.at("packets", *labels):
                 packets = [piece for packet in packets for piece in split(packet, attempt)]
@@ -163,10 +167,16 @@ class Agent:
             return
         if isinstance(sip, SipResponse):
             self._complete(sip)
+            if sip.status_code >= 200:
+                self._done_with(back)
         elif repeat := self._answers.get(_transaction(sip)):
-            repeat()
+            repeat(back)
         elif sip.method != "ACK":
             self._serve(sip, back)
+
+    def _done_with(self, way: Send) -> None:
+        if self.traits.closes_connections and all(answer.done() for answer in self._pending):
+            self.link.hang_up(way)
 
     def _complete(self, response: SipResponse) -> None:
         for answer, request in self._pending.items():
@@ -189,16 +199,20 @@ class Agent:
             response.set_header("Warning", warning)
         message = Outgoing(f"answer-{handling.intent}", response, self.account, request=request)
         self._seams.edit("response", message, *message.labels)
-        transmit: Callable[[], None] = (
-            (lambda: None) if message.withheld else self._transmitter(message, back)
-        )
+        answer = self._transmitter(message)
+
+        def transmit(way: Send) -> None:
+            if not message.withheld:
+                answer(way)
+                self._done_with(way)
+
         self._answers[_transaction(sip)] = transmit
         if len(self._answers) > _REMEMBERED_ANSWERS:
             del self._answers[next(iter(self._answers))]
         if message.held_for:
-            self._held[message.held_for] = transmit
+            self._held[message.held_for] = partial(transmit, back)
         else:
-            transmit()
+            transmit(back)
         handling.then()
 
     def _response(self, request: SipRequest, status: int) -> SipResponse:

@@ -120,6 +120,7 @@ class Link(asyncio.DatagramProtocol):
         self._protected: Protected | None = None
         self._udp: socket.socket | None = None
         self._stream: Send | None = None
+        self._hang_ups: dict[Send, Callable[[], None]] = {}
         self._opening = asyncio.Lock()
 
     async def open(self) -> Send:
@@ -145,6 +146,13 @@ class Link(asyncio.DatagramProtocol):
     def protect(self, protected: Protected) -> None:
         """Sends everything but the answers on the network's own connections by this way from now on."""
         self._protected, self._stream = protected, None
+
+    def hang_up(self, way: Send) -> None:
+        """Closes a connection once its last segment has left. What arrives on it meanwhile is lost."""
+        if self._stream is way:
+            self._stream = None
+        if close := self._hang_ups.pop(way, None):
+            close()
 
     def _bind_both(self) -> tuple[socket.socket, socket.socket]:
         given = self._network.provisioning
@@ -196,13 +204,13 @@ class Link(asyncio.DatagramProtocol):
         self._serve(reader, writer)
 
     def _serve(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> Send:
-        segments: asyncio.Queue[bytes] = asyncio.Queue()
-        send = segments.put_nowait
+        segments: asyncio.Queue[bytes | None] = asyncio.Queue()
+        send: Send = segments.put_nowait
+        self._hang_ups[send] = lambda: segments.put_nowait(None)
 
         async def write() -> None:
             with suppress(OSError):
-                while not writer.is_closing():
-                    segment = await segments.get()
+                while not writer.is_closing() and (segment := await segments.get()) is not None:
                     await self._network.cross()
                     writer.write(segment)
                     await writer.drain()
@@ -216,11 +224,11 @@ class Link(asyncio.DatagramProtocol):
                         length = _LENGTH.search(head)
                         body = await reader.readexactly(int(length[1]) if length else 0)
                         await self._network.cross()
-                        self._deliver(head + body, send)
+                        if send in self._hang_ups:
+                            self._deliver(head + body, send)
             writing.cancel()
             writer.transport.abort()
-            if self._stream is send:
-                self._stream = None
+            self.hang_up(send)
 
         writing = self._network.spawn(write())
         self._network.spawn(read())
