@@ -63,14 +63,14 @@ class Clock:
 
     def await_state(self, condition: Callable[[], bool], timeout: float) -> bool:
         """Polls an instrument. The longer the wait, the rarer the questions, down to one a second."""
-        began, shortest = time.monotonic(), max(0.02 * self.time_scale, 0.005)
+        began = time.monotonic()
         while True:
             waited = time.monotonic() - began
             if condition():
                 return True
             if waited >= timeout:
                 return False
-            self.sleep(min(max(waited / 8, shortest), 1.0, timeout - waited))
+            self.sleep(min(max(waited / 8, 0.005), 1.0, timeout - waited))
 
 
 def _ignore(*_: str) -> None:

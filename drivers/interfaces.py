@@ -178,6 +178,9 @@ class Gnss(Driver[OptionsT]):
     def substitutions(cls, options: OptionsT) -> list[str]:
         return []
 
+    def stand_by(self, start: Point) -> None:
+        """Do the slow part of `start` ahead of time, and return at once. Transmits nothing."""
+
     @abstractmethod
     def start(self, route: Route) -> None:
         """Transmit, holding at the route's first point. `make_safe` ends it, and it may start again."""

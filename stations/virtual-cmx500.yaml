@@ -1,7 +1,7 @@
-# The third emulated bench: a CMX500 and an SMBV100B on loopback, behind the real drivers.
+# The third emulated bench: a CMX500 and a GSG-6 on loopback, behind the real drivers.
 format: 1
 name: virtual-cmx500
-description: Emulated CMX500 and SMBV100B
+description: Emulated CMX500 and GSG-6
 virtual: {time_scale: 0.05}        # the specification's waits run 20 times as fast, unless --real-time
 ss: {host: 127.0.0.1, sip_port: 0}
 cell:
@@ -12,7 +12,7 @@ cell:
   mnc: 01
   level: -85
 gnss:
-  driver: smbv100b
+  driver: gsg
   address: TCPIP::127.0.0.1::1::SOCKET
 timeouts: {message: 5, indication: 3, preamble: 15, fix: 0.2, quiet: 0, hesitate: 0.2, hold: 0.3, busy: 120}
 devices: [virtual-phone]

@@ -37,21 +37,33 @@ class Gsg(Instrument[GsgOptions]):
         self._sent_at = 0.0
         self._speed = 0.0
         self._run_time = 0.0
+        self._armed_at: Point | None = None
+
+    def stand_by(self, start: Point) -> None:
+        """Arms the scenario. Loading its data is the slow part, and an armed instrument does not radiate."""
+        self._load(start)
+        self._link.write(f"{_CONTROL} ARM", wait=False)
+        self._armed_at = start
 
     def start(self, route: Route) -> None:
-        self._halt()
-        self._switch_off()
-        if self.options.scenario:
-            self._link.write(f"SOUR:SCEN:LOAD {self.options.scenario}", setting="scenario", timeout=SLOW_S)
-        self._link.write(f"SOUR:POW {self.options.level:g}", setting="level")
+        if self._armed_at != route.points[0] or self._link.poll(f"{_CONTROL}?") != "ARMED":
+            self._load(route.points[0])
+        self._armed_at = None
         self._sent, self._speed, self._run_time = Motion(route.points[0]), 0.0, 0.0
-        self._place(self._sent.point)
         self._control("START", _START_S, "Look at its screen")
         try:
             self._set_velocity(self._sent.velocity)
         except Refused as refusal:
             raise Unsupported(self.device, refusal.problem, "Check that it has option OPT-RSG") from None
         self._play(Journey(route), min(UPDATE_S, self.context.clock.time_scale))
+
+    def _load(self, start: Point) -> None:
+        self._halt()
+        self._switch_off()
+        if self.options.scenario:
+            self._link.write(f"SOUR:SCEN:LOAD {self.options.scenario}", setting="scenario", timeout=SLOW_S)
+        self._link.write(f"SOUR:POW {self.options.level:g}", setting="level")
+        self._place(start)
 
     def _update(self) -> None:
         """Sets the velocity and the position. Commands act at once, and a velocity lasts until the next."""
@@ -96,4 +108,5 @@ class Gsg(Instrument[GsgOptions]):
 
     def _switch_off(self) -> None:
         """Stops the scenario, since the instrument has no output switch."""
+        self._armed_at = None
         self._control("STOP", SLOW_S, "Stop the scenario by hand")

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from drivers.base import Context, Driver
 from drivers.errors import DriverError
+from drivers.gnss.route import Point
 from drivers.interfaces import Cell, Gnss, Mmi, Modem
 from harness.engine.bench_watch import BenchWatch, Disturbance
 from harness.engine.clock import RunClock
@@ -54,6 +55,8 @@ class Bench:
         self.drivers: dict[str, Driver[Any]] = {}
         #: Whether the GNSS scenario is playing, or is not confirmed to have ended.
         self.gnss_on = False
+        #: Set it if a case of the run will need the GNSS simulator, which can then get ready meanwhile.
+        self.gnss_ahead = False
         self._virtual = virtual
         self._resources = ExitStack()
         self._ready: set[str] = set()
@@ -103,6 +106,9 @@ class Bench:
         for role, driver in self.drivers.items():
             if role not in self._ready and (gnss or role != "gnss"):
                 self._open(role, driver)
+        if self.gnss_ahead and not (gnss or self.gnss_on):
+            self._stand_by_gnss()
+        self.gnss_ahead = False
         if self.gnss_on:
             self._last_role = "gnss"
             try:
@@ -226,6 +232,18 @@ class Bench:
             for driver in reversed(self.drivers.values()):
                 driver.close()
         return warnings
+
+    def _stand_by_gnss(self) -> None:
+        """Lets the simulator load its scenario while earlier cases run. A fault must not touch those."""
+        if "gnss" not in self.drivers or type(self.gnss).stand_by is Gnss.stand_by:
+            return
+        scenario = self.settings.scenario
+        try:
+            self._open("gnss", self.gnss)
+            self.gnss.stand_by(Point(*scenario.start, scenario.height))
+        except DriverError as error:
+            self.note(f"Could not get the GNSS simulator ready ahead of time: {error}")
+            self._ready.discard("gnss")
 
     def _raise(self, disturbance: Disturbance | None) -> None:
         if disturbance:

@@ -3,7 +3,7 @@ from pydantic import ValidationError
 
 from drivers.errors import Refused, Unsupported
 from drivers.gnss.gsg import GsgOptions
-from tests.support.gnss import ROUTE, START, instrument_bench
+from tests.support.gnss import ROUTE, START, eventually, instrument_bench
 
 
 def test_without_real_time_steering_the_start_names_the_option():
@@ -11,6 +11,19 @@ def test_without_real_time_steering_the_start_names_the_option():
         bench.peer.installed.clear()
         with pytest.raises(Unsupported, match=r"ENUVEL.*OPT-RSG"):
             bench.gnss.start(ROUTE)
+
+
+@pytest.mark.parametrize("stopped", [False, True])
+def test_a_scenario_that_stands_by_is_silent_and_is_loaded_again_only_if_someone_stopped_it(stopped):
+    with instrument_bench("gsg") as bench:
+        bench.gnss.stand_by(START)
+        eventually(lambda: bench.gnss.command("SOUR:SCEN:CONT?") == "ARMED")
+        assert bench.world.sky.fix() is None
+        if stopped:
+            bench.switch_off()
+        bench.gnss.start(ROUTE)
+        assert bench.is_at(START)
+        assert sum("LOAD" in command for command in bench.peer.received) == 1 + stopped
 
 
 def test_an_unknown_scenario_blames_its_option():
