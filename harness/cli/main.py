@@ -9,6 +9,7 @@ import typer
 from harness import __version__
 from harness.cli import (
     bench,
+    check,
     compare,
     doctor,
     export,
@@ -50,6 +51,7 @@ for command in (
     report.report,
     compare.compare,
     summary.summary,
+    check.check,
     faults.faults,
     init.init,
     doctor.doctor,

@@ -20,7 +20,7 @@ from harness.engine.clock import Aborted, RunClock
 from harness.engine.journal import FORMAT, Journal, JournalError, read_header, repair_journal, set_aside_path
 from harness.engine.locks import holding, holding_folder
 from harness.engine.operator import Nobody, Operator, Prompter
-from harness.engine.requirements import outline_for
+from harness.engine.requirements import needs_gnss, outline_for
 from harness.engine.screen_control import ScreenControl
 from harness.engine.stepper import Stepper, Stepping
 from harness.engine.test import StepPlan
@@ -222,6 +222,7 @@ class Run:
     def _play(self, journal: Journal, work: list[tuple[str, int]], *, after_crash: bool = False) -> None:
         clock = self._clock
         bench = Bench(self.settings, journal, clock, Prompter(self._operator, journal, clock), self.virtual)
+        bench.gnss_ahead = any(needs_gnss(self._outlines[id]) for id, _ in work)
         stepper = Stepper(bench, self._stepping)
         bench.prompter.screen = ScreenControl(lambda: bench.mmi, journal, self.settings.device.login.password)
         skipped, stopped = set(), ""
