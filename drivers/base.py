@@ -3,7 +3,7 @@
 import re
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, ClassVar, Generic, Literal, TypeVar
@@ -88,6 +88,8 @@ class Context:
     deviation: Callable[[str], None] = _ignore
     #: Placeholders that hold for the whole run, such as `ss_host` and `sip_port`.
     values: Mapping[str, str] = field(default_factory=dict)
+    #: The settings' passwords and keys, for a driver that must hide their pieces.
+    secrets: Sequence[str] = field(default=(), repr=False, kw_only=True)
     #: The folder of the settings file that holds the driver's options.
     folder: Path = field(default_factory=Path)
     #: The bench's drivers by role, such as "mmi". It is complete by the time that `open` is called.

@@ -282,7 +282,9 @@ class Bench:
                 resources.callback(self._virtual.close)
                 emulators = self._virtual.start(given)
             values = run_values(given.ss_host, given.sip_port, folder, given.tls_port)
-            context = Context(self.clock, note=self.note, deviation=self.deviate, values=values)
+            context = Context(
+                self.clock, note=self.note, deviation=self.deviate, values=values, secrets=settings.secrets()
+            )
             self.drivers = make_drivers(settings, context, self._tracer(), emulators)
             self.user = User(self.mmi, self.prompter, self.timeouts.operator)
             self._resources = resources.pop_all()

@@ -128,12 +128,19 @@ ONLINE = phone(state="device")
 
 @table(
     modem_cme_error=Mishap(
-        "modem", inject("error", "CFUN=1"), r"modem .* refused AT\+CFUN=1: \+CME ERROR: 0.*Check", when=OPENED
+        "modem",
+        inject("error", "CFUN=1", times=None),
+        r"modem .* refused AT\+CFUN=1: \+CME ERROR: 0.*Check",
+        mend,
+        OPENED,
+        BRIEF,
     ),
     modem_cme_error_at_the_reset=Mishap(
         "modem",
-        inject("error", "CUTCR$", times=2),
+        inject("error", "CUTCR$", times=None),
         r"modem .* refused AT\+CUTCR: \+CME.*by the MMI",
+        mend,
+        options=BRIEF,
         case="5.9",
     ),
     modem_silent=Mishap(
