@@ -39,9 +39,8 @@ def _subscribe(seen: Received) -> Table:
     request, package = seen.request, event_of(seen.request)
     if seen.topic is None and package not in (None, "presence", "poc-settings"):
         return tables.any_request("SUBSCRIBE")
-    kind, user = seen.topic or Topic(
-        "poc-settings" if package == "poc-settings" else "affiliation", _SOME_USER
-    )
+    named = seen.content.request_uri or _SOME_USER
+    kind, user = seen.topic or Topic("poc-settings" if package == "poc-settings" else "affiliation", named)
     dialog = None if is_initial(seen) else dialog_key(request)
     ending = request.expires == 0
     if kind == "poc-settings":
