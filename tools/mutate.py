@@ -37,7 +37,7 @@ TESTS = [
     "tests/verdicts/test_traceability.py",
 ]
 
-_LIMIT_S = 20
+_LIMIT_S = 20  # of CPU time, after which a mutant counts as endless
 _WORDING_NAMES = {"sentence", "received", "expected", "mark", "subject", "summary", "clause", "text", "what"}
 _WORDING_NAMES |= {"where", "verb", "tags", "shown", "problem", "story", "reasons"}
 _WORDING_FUNCTIONS = {"quoted", "_silence", "_unasked", "claim", "reason"}
@@ -206,7 +206,7 @@ class Mutation:
         if child := os.fork():
             return os.waitpid(child, 0)[1] == 0
         try:
-            signal.alarm(_LIMIT_S)
+            signal.setitimer(signal.ITIMER_PROF, _LIMIT_S)
             codes = {one.co_qualname: one for one in _codes(compile(source, file, "exec"))}
             for function in live:
                 if function.__code__.co_name == mutant.function.name:

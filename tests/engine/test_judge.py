@@ -1,5 +1,6 @@
 """Whom a failure is due to, decided on a stand-in bench without sockets or threads."""
 
+from dataclasses import replace
 from types import SimpleNamespace
 
 import pytest
@@ -131,6 +132,12 @@ def test_the_case_goes_on_after_a_subscription_is_ended(rig):
     assert not rig.send(request, dialog=("another", "", "")).taken
     rig.send(request, dialog=key)
     assert rig.outcome(exchange) == ("pass", "goes on")
+
+
+def test_a_publish_for_the_wrong_user_fails_and_the_case_goes_on(rig):
+    exchange = rig.arm(join())
+    rig.send(rig.ue.publish(info(B), pidf(GROUP_D)))
+    assert rig.outcome(exchange) == ("fail", "goes on")
 
 
 def test_a_near_miss_without_a_mismatch_does_not_pass(rig):
@@ -291,7 +298,7 @@ def answered(ue, status="200 OK"):
     [
         (answered, [], []),
         (lambda ue: answered(ue, "481 Gone"), ["response-status"], ["unlisted-notify?"]),
-        (lambda ue: Sent("NOTIFY", record=1, done=True), ["response-in-time"], ["unlisted-notify?"]),
+        (lambda ue: replace(answered(ue), response=None), ["response-in-time"], ["unlisted-notify?"]),
         (lambda ue: Sent("NOTIFY", record=1), ["response-in-time"], ["unlisted-notify?"]),
         (
             lambda ue: Sent("NOTIFY", record=1, done=True, malformed=garbage()),

@@ -31,6 +31,7 @@ ALONE = {
     "xml-utf-8-bom": "5.8",
     "fix-to-the-east": "5.9",
     "keeps-removed-tag": "6.1.4.2",
+    "closes-connections": "5.3",
     "registers-anew": "5.5",
     "hopeful-screen": "5.3",
 }

@@ -331,6 +331,8 @@ _habit("unprefixed-command-only", "Refuses an affiliation command whose elements
        on_response("answer-affiliation-command", _only_unprefixed))
 _habit("invalid-contact", "Has a .invalid Contact host, never listens, and sends CRLF pings",
        with_traits(contact_host="ue.invalid"), on_packets("*", lambda data, attempt: [b"\r\n\r\n", data]))
+_habit("closes-connections", "Closes its TCP connection at each final response, and listens at its Contact",
+       with_traits(transport="tcp", closes_connections=True))
 _habit("large-datagrams", "Sends requests of over 2 kB by UDP",
        with_traits(transport="udp"),
        on_request("*", set_header("User-Agent", " ".join(["module/1.0"] * 180))))
