@@ -3,7 +3,7 @@
 import pytest
 
 from tests.support.live_ss import played_run
-from tests.support.raw_ue import credentials, info
+from tests.support.raw_ue import GROUP_A, GROUP_B, B, credentials, info, pidf
 
 #: For tests in which the time limit has to run out.
 SHORT_S = 1.5
@@ -139,3 +139,40 @@ def test_a_right_request_that_a_limit_turns_away_is_not_blamed_on_the_ue(tmp_pat
         assert ue.ask(ue.subscribe(info(), Event="poc-settings")).status == 503
         assert run.outcome.case["verdict"] == "error"
         assert "subscriptions is reached" in run.outcome.case["reason"]
+
+
+def test_a_second_group_at_log_in_makes_6_1_4_2_inconclusive(tmp_path):
+    with played_run(tmp_path, "6.1.4.2") as run:
+        run.asked("log_in")
+        ue = run.ue()
+        ue.ask(ue.register())
+        ue.ask(ue.publish(info(), pidf(GROUP_A, GROUP_B)))
+        ue.ask(ue.publish(credentials(), Event="poc-settings"))
+        case = run.outcome.case
+    assert (case["verdict"], set(case["test_purposes"].values())) == ("inconc", {"not_run"})
+    assert f"expected {GROUP_A} alone" in case["reason"]
+
+
+def test_what_is_wrong_beside_the_steps_only_warns(tmp_path):
+    with played_run(tmp_path, "6.1.4.1") as run:
+        ue = selecting(run)
+        assert ue.ask(ue.request("OPTIONS", Max_Forwards=None)).status == 400
+        assert ue.ask(ue.publish(SIP_If_Match="stale")).status == 412
+        ue.ask(ue.subscribe(info(B)))
+        ue.send(ue.answer(ue.take(), "500 Busy"))
+        ue.ask(ue.select())
+        message = ue.take()
+        ue.send(ue.answer(message) + ue.answer(message, "500 Sorry"))
+        outcome = run.outcome
+    assert outcome.case["verdict"] == "pass"
+    warned = {finding["check"] for finding in outcome.findings("warning")}
+    assert warned == {"sip-syntax", "entity-tag", "unlisted-notify", "response-to-tag", "second-response"}
+
+
+def test_a_request_after_the_ue_has_deregistered_is_reported_as_refused(tmp_path):
+    with played_run(tmp_path, "6.1.4.1", message=SHORT_S) as run:
+        ue = selecting(run)
+        ue.ask(ue.register(Expires=0))
+        assert ue.ask(ue.select()).status == 403
+        assert_fails(run, "2", "the MESSAGE got 403, since its sender, 127.0.0.1, has ended its registration")
+        assert [finding["check"] for finding in run.outcome.findings("warning")] == ["stays-registered"]

@@ -1,13 +1,18 @@
+import re
+
 import pytest
 
 from harness.cases.procedures.status_change import joins
 from harness.mcptt import tables
+from harness.ss.exchange import Hold
 from tests.support.live_ss import live_ss
 from tests.support.raw_ue import (
     FOREVER,
     GROUP_A,
     GROUP_B,
     GROUP_D,
+    ICSI,
+    PATIENCE_S,
     PUBLIC_ID,
     A,
     credentials,
@@ -151,3 +156,70 @@ def test_what_a_request_brings_about_is_journalled_after_the_request():
     stage = next(record["n"] for record in records if record.get("stage") == "service authorisation")
     request, _, answer = records[stage - 2 : stage + 1]
     assert (request["text"].split()[0], answer["text"].split()[1]) == ("PUBLISH", "200")
+
+
+def test_the_tag_of_a_removed_publication_gets_412(ue):
+    tag = ue.ask(ue.publish(info(), pidf(GROUP_A)))["SIP-ETag"]
+    removed = ue.ask(ue.publish(info(), pidf(), SIP_If_Match=tag, Expires=0))["SIP-ETag"]
+    assert [ue.ask(ue.publish(SIP_If_Match=one)).status for one in (tag, removed)] == [412, 412]
+
+
+def test_the_tag_of_a_publication_that_has_run_out_gets_412(ss, ue):
+    tag = ue.ask(ue.publish(info(), pidf(GROUP_A), Expires=60))["SIP-ETag"]
+    ue.sync()
+    ss.server.publications._deadlines[tag] -= 600
+    assert ue.ask(ue.publish(SIP_If_Match=tag)).status == 412
+
+
+@pytest.mark.parametrize("event", [None, "presence.winfo"])
+def test_an_unknown_event_package_gets_489_and_is_the_steps_to_judge(ss, ue, event):
+    step = ss.expect(JOIN)
+    assert ue.ask(ue.publish(info(), pidf(GROUP_A, GROUP_D), Event=event)).status == 489
+    assert (ss.taken(step).status, ss.failed(step)) == (489, ["event"])
+
+
+def statuses(notify):
+    return dict(re.findall(r'group="([^"]+)" status="(\w+)"', notify.body.decode()))
+
+
+@pytest.mark.parametrize("others", [(), (GROUP_A,), (GROUP_A, GROUP_B)])
+def test_a_steps_notify_reflects_what_was_published(ss, ue, others):
+    ue.ask(ue.subscribe(info()))
+    ue.accept()
+    ss.expect(JOIN, *joins(A, GROUP_D))
+    ue.ask(ue.publish(info(), pidf(GROUP_D, *others)))
+    for status in ("affiliating", "affiliated"):
+        assert statuses(ue.accept()) == dict.fromkeys(others, "affiliated") | {GROUP_D: status}
+
+
+def test_nothing_gives_a_held_status_away(ss, ue):
+    accepted = ue.ask(ue.subscribe(info()))
+    ue.accept()
+    step, told = ss.expect(JOIN, *joins(A, GROUP_D)), []
+    step.holds[1] = Hold(PATIENCE_S, lambda: told.append("now"))
+    ue.ask(ue.publish(info(), pidf(GROUP_A, GROUP_D, p_id="step")))
+    ue.accept()
+    ue.ask(ue.publish(info(), pidf(GROUP_A, GROUP_D, p_id="refresh")))
+    ue.ask(ue.subscribe(within=accepted))
+    assert (statuses(ue.accept())[GROUP_D], told) == ("affiliating", [])
+    step.holds[1].released.set_result(None)
+    for p_id in (b">step<", b">refresh<"):
+        notify = ue.accept()
+        assert (statuses(notify)[GROUP_D], p_id in notify.body, told) == ("affiliated", True, ["now"])
+
+
+def test_a_hold_that_no_step_releases_ends_by_itself(ss, ue):
+    ue.ask(ue.subscribe(info()))
+    ue.accept()
+    ss.expect(JOIN, *joins(A, GROUP_D)).holds[0] = Hold(0.01)
+    ue.ask(ue.publish(info(), pidf(GROUP_A, GROUP_D)))
+    assert statuses(ue.accept())[GROUP_D] == "affiliating"
+
+
+def test_another_services_subscription_is_served_and_never_judged(ss, ue):
+    step = ss.expect(tables.alias_subscribe(A))
+    video = {"uri": "sip:video@mcptt.example", "P_Preferred_Service": ICSI.replace("mcptt", "mcvideo")}
+    accepted = ue.ask(ue.subscribe(("application/vnd.3gpp.mcvideo-info+xml", "<unclosed"), **video))
+    assert (accepted.status, ue.accept().body) == (200, b"")
+    assert ue.ask(ue.subscribe(within=accepted, Expires=0, P_Preferred_Service=None)).status == 200
+    assert (ss.taken(step), step.near_misses, ss.warnings()) == (None, [], [])

@@ -122,11 +122,12 @@ def test_a_script_sends_each_notify_once_the_last_is_answered(ss, ue):
         ue.send(ue.answer(notify))
 
 
-def test_481_to_a_notify_ends_the_subscription(ue):
+@pytest.mark.parametrize(("answer", "then"), [(481, 481), (489, 481), (500, 200)])
+def test_some_answers_to_a_notify_end_the_subscription(ue, answer, then):
     accepted = ue.ask(ue.subscribe(info()))
-    ue.send(ue.answer(ue.take(), "481 Gone"))
+    ue.send(ue.answer(ue.take(), f"{answer} No"))
     ue.sync()
-    assert ue.ask(ue.subscribe(info(), within=accepted)).status == 481
+    assert ue.ask(ue.subscribe(info(), within=accepted)).status == then
 
 
 def test_a_notify_over_udp_is_sent_again_until_it_is_answered(ss):
@@ -152,3 +153,12 @@ def test_a_new_case_knows_nothing_of_the_last(ss):
     ss.simulator.reset()
     assert ue.ask(ue.subscribe(within=accepted)).status == 403
     assert ue.log_in().ask(ue.subscribe(within=accepted)).status == 481
+
+
+def test_a_subscription_that_is_not_refreshed_runs_out(ss, ue):
+    accepted = ue.ask(ue.subscribe(info(), Expires=60))
+    ue.accept()
+    (subscription,) = ss.server.subscriptions.active.values()
+    subscription.renewed -= 600
+    assert ue.ask(ue.subscribe(within=accepted)).status == 481
+    assert ue.accept()["Subscription-State"] == "terminated;reason=timeout"
