@@ -149,7 +149,8 @@ def _log_in(bench: Bench) -> None:
                 "If it kept its token and shows no form, put the form's steps under if_shown"
             )
         elif _open_refusals(bench):
-            raise _stalled(bench, _describe_stall(bench)) from None
+            stall = f"{_describe_stall(bench)}. The log_in action did not end: {bench.explain(error)}"
+            raise _stalled(bench, stall) from None
         else:
             raise
     if stalled := await_log_in(bench):
@@ -227,7 +228,7 @@ def _describe_stall(bench: Bench, how_long: str = "") -> str:
 
 
 def _with_setting(refusal: StageRefusal) -> str:
-    named = refusal.setting in refusal.text
+    named = refusal.setting in refusal.text or "Check " in refusal.text
     return refusal.text if named else f"{refusal.text.rstrip('.')}. Check the setting {refusal.setting}"
 
 

@@ -13,7 +13,7 @@ from ruamel.yaml.reader import ReaderError
 
 from harness.settings.errors import SettingsError
 from harness.settings.files import read_text
-from harness.settings.yaml_problems import lost_to_a_comment, misreading, syntax_problem
+from harness.settings.yaml_problems import is_secret, lost_to_a_comment, misreading, syntax_problem
 
 Location = tuple[str | int, ...]
 
@@ -21,6 +21,7 @@ Location = tuple[str | int, ...]
 _MAX_REPEATED = 1 << 18
 _MAX_DEPTH = 32
 _MAX_ENTRIES = 2000
+_NO_VALUE = ("", "~", "null")
 
 
 class _TooLong(Exception):
@@ -98,7 +99,7 @@ class Document:
         if self._repeated > _MAX_REPEATED or len(at) > _MAX_DEPTH:
             raise self._error(node.start_mark.line + 1, "is nested too deeply, or its aliases expand too far")
         if isinstance(node, ScalarNode):
-            return None if node.style is None and node.value in ("", "~", "null") else node.value
+            return None if node.style is None and node.value in _NO_VALUE else node.value
         if isinstance(node, SequenceNode):
             self._lines |= {(*at, index): item.start_mark.line + 1 for index, item in enumerate(node.value)}
             return [self._convert(item, (*at, index)) for index, item in enumerate(node.value)]
@@ -112,7 +113,7 @@ class Document:
         self._seen.add(id(node))
         return True
 
-    def _check_comment(self, key: ScalarNode, value: ScalarNode) -> None:
+    def _check_value(self, key: ScalarNode, value: ScalarNode) -> None:
         end = value.end_mark.index if value.value else key.end_mark.index
         rest = re.sub(r"^ *:", "", self.text[end : end + 200].partition("\n")[0])
         cause, sure = lost_to_a_comment(key.value, value, rest)
@@ -121,6 +122,9 @@ class Document:
             raise problem
         if cause:
             self.warnings.append(str(problem))
+        elif is_secret(key.value) and value.style is None and value.value in _NO_VALUE[1:]:
+            cause = "YAML takes this for no value, so the default applies. If it is the value, quote it"
+            self.warnings.append(str(self._error(key.start_mark.line + 1, f"{key.value:.60}: {cause}")))
 
     def _mapping(self, node: Node, at: Location) -> dict[str, Any]:
         merged: dict[str, Any] = {}
@@ -132,7 +136,7 @@ class Document:
                     line, "a key must be plain text. Put quotes around a value that begins with {"
                 )
             if self._is_new(key) and isinstance(value, ScalarNode):
-                self._check_comment(key, value)
+                self._check_value(key, value)
             if key.value == "<<":
                 sources = self._convert(value, (*at, "<<"))
                 for source in sources if isinstance(sources, list) else [sources]:

@@ -52,17 +52,21 @@ def fields_of(annotation: Any) -> dict[str, FieldInfo]:
     return {field.alias or name: field for name, field in annotation.model_fields.items()}
 
 
-def bare_type(annotation: Any) -> Any:
-    """Strips `Annotated` and `| None` from an annotation."""
+def bare_type(annotation: Any, *, listed: bool = False) -> Any:
+    """Strips `Annotated` and `| None`. Of "one or a list" it keeps the list if `listed`, and else the one."""
     origin, arguments = get_origin(annotation), [one for one in get_args(annotation) if one is not NoneType]
-    if origin is Annotated or (origin in (Union, UnionType) and len(arguments) == 1):
-        return bare_type(arguments[0])
+    if origin is Annotated:
+        return bare_type(arguments[0], listed=listed)
+    if origin in (Union, UnionType):
+        members = [bare_type(one, listed=listed) for one in arguments]
+        fitting = [one for one in members if (get_origin(one) in (list, tuple)) == listed] or members
+        return fitting[0] if len(fitting) == 1 else annotation
     return annotation
 
 
 def as_meant(annotation: Any, value: Any, name: str = "", unit: str = "") -> Any:
     """Returns a copy of a file's data, in the spelling that the model takes."""
-    kind = bare_type(annotation)
+    kind = bare_type(annotation, listed=isinstance(value, list))
     origin, arguments = get_origin(kind), get_args(kind)
     if isinstance(value, dict) and (fields := fields_of(kind)):
         return {

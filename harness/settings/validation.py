@@ -34,7 +34,7 @@ _DEMANDS = {
     "too_long": "list at most {max_length}",
     "string_too_short": "have at least {min_length} characters",
     "string_too_long": "have at most {max_length} characters",
-    "string_type": "be text. Put quotes around a value that begins with [ or {{",
+    "string_type": "be text",
 }
 
 
@@ -70,6 +70,8 @@ def _describe(document: Document, model: type[BaseModel], at: Location, error: E
         cause = _demand(error, str(inside[-1]) if inside else "", _look_up(model, inside)[1])
         if typed is None:
             cause += ", but is empty"
+        elif error["type"] == "string_type":
+            cause += ". Put quotes around a value that begins with [ or {"
         elif isinstance(typed, str) and not any(map(is_secret, location)) and repr(typed[:80]) not in cause:
             cause += f" (found {typed[:80]!r})"
         cause = f"{key}: {cause}" if key else cause
@@ -90,10 +92,11 @@ def _demand(error: ErrorDetails, name: str, field: FieldInfo | None) -> str:
 
 def _look_up(annotation: Any, location: Location) -> tuple[Any, FieldInfo | None]:
     """Returns the type of the value at `location`, and the last field on the way to it."""
-    kind, field = bare_type(annotation), None
+    field = None
     for part in location:
+        kind = bare_type(annotation, listed=isinstance(part, int))
         if found := fields_of(kind).get(str(part)):
-            kind, field = bare_type(found.annotation), found
+            annotation, field = found.annotation, found
         elif get_origin(kind) in (dict, list, tuple):
-            kind = bare_type(get_args(kind)[get_origin(kind) is dict])
-    return kind, field
+            annotation = get_args(kind)[get_origin(kind) is dict]
+    return bare_type(annotation), field

@@ -17,6 +17,7 @@ _KNOWN_TAG = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|null|timestamp)
 _WINDOWS_PATH = re.compile(r"""(\b[A-Za-z]:|["\s=]\.\.?)\\\w\w|\w\\\w[\w\\ -]*\.[A-Za-z]\w{1,3}"$""")
 #: A piece of the parser's text, and what to say in its place.
 _CAUSES = (
+    ("'`'", "a backquote is out of place. Delete any ``` lines, and put such a value in single quotes"),
     (r"'\\t'", "a tab stands where YAML needs spaces"),
     ("escape", _BACKSLASH),
     ("undefined alias|scanning an alias", f"a value that starts with * must name an anchor. {_QUOTE}"),
@@ -26,7 +27,7 @@ _CAUSES = (
     ),
     ("quoted scalar", "a quotation mark is not closed"),
     ("flow sequence", "a list in [ ] is not closed, or lacks a comma"),
-    ("flow mapping", "a section in { } is not closed, lacks a comma, or holds a value that needs quotes"),
+    ("flow ", "a section in { } is not closed, lacks a comma, or holds a value that needs single quotes"),
     ("single document", "a line of --- starts a second document, and the file must hold only one"),
     (
         "mapping values",

@@ -193,6 +193,7 @@ def test_yaml_that_was_always_read_rightly_still_is():
         ({"device": OPERATOR + "login:\n  password: Secret #1"}, "line 3: password: YAML takes #"),
         ({"device": OPERATOR + "login:\n  username: #anna"}, "line 3: username: YAML takes #"),
         ({"device": OPERATOR + f"usim: {{algorithm: xor, opc: {OPC}}}"}, "xor uses neither op nor opc"),
+        ({"device": OPERATOR + "login: {password: null}"}, "YAML takes this for no value"),
         ({"device": OPERATOR + "name: mcop"}, "line 2: the name 'mcop' is also that of"),
         ({"scenarios": route("[35.754167, 139.695834]")}, "a leg of the route is 1,116 m long"),
     ],
