@@ -1,4 +1,4 @@
-"""`serve`."""
+"""The `serve` command."""
 
 import os
 import sys
@@ -13,13 +13,30 @@ from harness.cli.lab import Db
 
 if TYPE_CHECKING:
     from harness.lab.worker import Worker
+    from harness.web.access import AccessRules
+
+Host = Annotated[str, typer.Option(metavar="H", help="Any address but loopback needs a token.")]
+Port = Annotated[int, typer.Option(metavar="P", min=0, max=65535, help="0 picks a free one.")]
+TokenFile = Annotated[
+    Path | None, typer.Option(metavar="FILE", help="Holds the token. Default: MCXBENCH_TOKEN.")
+]
+AllowedHosts = Annotated[
+    list[str] | None, typer.Option(metavar="NAME", help="Answer to this host name too. Repeatable.")
+]
+
+
+def access_rules(host: str, token_file: Path | None, allow_host: list[str] | None) -> "AccessRules":
+    """Makes the rules for who may use the pages, and takes the token out of the environment."""
+    from harness.web.access import AccessRules, read_token
+
+    access = AccessRules(host, read_token(token_file), allow_host or ())
+    os.environ.pop("MCXBENCH_TOKEN", None)  # A device's program inherits the environment.
+    return access
 
 
 def serve(
-    host: Annotated[
-        str, typer.Option(metavar="H", help="Any address but loopback needs a token.")
-    ] = "127.0.0.1",
-    port: Annotated[int, typer.Option(metavar="P", min=0, max=65535, help="0 picks a free one.")] = 8579,
+    host: Host = "127.0.0.1",
+    port: Port = 8579,
     db: Db = None,
     worker: Annotated[
         bool | None,
@@ -30,18 +47,11 @@ def serve(
     station: Annotated[
         str | None, typer.Option(metavar="S", help="The worker's station, not virtual. Implies --worker.")
     ] = None,
-    token_file: Annotated[
-        Path | None, typer.Option(metavar="FILE", help="Holds the token. Default: MCXBENCH_TOKEN.")
-    ] = None,
-    allow_host: Annotated[
-        list[str] | None, typer.Option(metavar="NAME", help="Answer to this host name too. Repeatable.")
-    ] = None,
+    token_file: TokenFile = None,
+    allow_host: AllowedHosts = None,
 ) -> None:
     """Serve the web console and its JSON API."""
-    from harness.web.access import Access, read_token
-
-    access = Access(host, read_token(token_file), allow_host or ())
-    os.environ.pop("MCXBENCH_TOKEN", None)  # A device's program inherits the environment.
+    access = access_rules(host, token_file, allow_host)
     if station and worker is False:
         raise typer.BadParameter("it names the worker's station, so drop --no-worker", param_hint="--station")
     if worker is None:
@@ -50,13 +60,19 @@ def serve(
     from harness.cli.lab_status import log_to_stderr
     from harness.cli.terminal_run import on_signals
     from harness.lab.errors import Unreachable
-    from harness.web.server import Server
+    from harness.web.console_app import console_app
+    from harness.web.console_state import ConsoleState
+    from harness.web.web_server import WebServer
 
     log_to_stderr()
     signals: list[str] = []
-    with on_signals(signals.append), closing(Server(db, access, port)) as server:
+    with (
+        on_signals(signals.append),
+        closing(ConsoleState(db)) as console,
+        closing(WebServer(console_app(console, access), access, port)) as server,
+    ):
         try:
-            server.context.lab.status(0)
+            console.lab.status(0)
         except Unreachable as error:
             _say(f"{error}. The console waits for it")
         serving = _start_worker(db, station or "virtual") if worker else None

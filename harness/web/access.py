@@ -14,7 +14,7 @@ from harness.settings.files import read_text
 _HOST = re.compile(r"(?:\[(?P<v6>[0-9a-f:.]+)\]|(?P<name>[\w.-]+))(?::\d{1,5})?", re.ASCII)
 
 
-class Access:
+class AccessRules:
     def __init__(self, host: str = "127.0.0.1", token: str | None = None, names: Iterable[str] = ()) -> None:
         """`host` is where the console is to listen. Raises `SettingsError` if that needs a token."""
         self.host = host.lower().strip("[]")

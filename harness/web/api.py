@@ -1,21 +1,24 @@
 """The JSON API."""
 
+import json
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
-from pathlib import PurePath
+from itertools import islice
 from typing import Annotated, Any
-from urllib.parse import quote
 
-from fastapi import APIRouter, Query, Response, Security
+from fastapi import APIRouter, Query, Request, Response, Security
+from fastapi.responses import StreamingResponse
 from fastapi.security import HTTPBearer
 
-from harness.engine.journal import Record
 from harness.lab.errors import Refused
 from harness.lab.views import Job, Note, Status
-from harness.reports.compare import Comparison, compare
+from harness.records.kinds import Record
+from harness.reports.compare import Comparison
 from harness.settings.errors import SettingsError
-from harness.web.context import Shared
-from harness.web.events import EventStream, stream
-from harness.web.models import Answer, Catalogue, Problem, Submission
+from harness.web.api_models import Catalogue, Problem, PromptAnswer, Submission
+from harness.web.console_state import Console
+from harness.web.event_stream import EventStream, stream
+from harness.web.render import download
 
 _PROBLEMS: dict[int | str, str] = {
     401: "The console has a token, and this is not it",
@@ -25,7 +28,7 @@ _PROBLEMS: dict[int | str, str] = {
     503: "The database does not answer. Try again",
     "4XX": "A foreign Host (400) or Origin (403), or a body that is too large (413)",
 }
-_MEDIA = {".json": "application/json", ".jsonl": "application/jsonl", ".xml": "application/xml"}
+_PIECE = 256 << 10
 Count = Annotated[int, Query(ge=0, le=10_000)]
 
 router = APIRouter(
@@ -44,104 +47,129 @@ def _raw(media: str) -> dict[str, Any]:
 
 
 @router.get("/catalogue")
-def catalogue(context: Shared) -> Catalogue:
-    """The names that a submission can use."""
-    return context.catalogue()
+def catalogue(console: Console) -> Catalogue:
+    """Lists the names that a submission can use."""
+    return console.catalogue()
 
 
 @router.get("/status")
-def status(context: Shared, finished: Count = 100) -> Status:
-    """The stations; then the running jobs, the queue in its order, and the latest finished jobs."""
-    return context.lab.status(finished)
+def status(console: Console, finished: Count = 100) -> Status:
+    """Lists the stations, then the running jobs, the queue in its order, and the latest finished jobs."""
+    return console.lab.status(finished)
 
 
 @router.post("/jobs", status_code=201)
-def submit(context: Shared, submission: Submission, response: Response) -> Job:
+def submit(console: Console, submission: Submission, response: Response) -> Job:
+    """Queues a job."""
     try:
-        id = context.lab.submit(**submission.model_dump())
+        id = console.lab.submit(**submission.model_dump())
     except Refused as error:  # The submission is at fault, and not the lab's state.
         raise SettingsError(*error.problems) from None
     response.headers["Location"] = f"/api/jobs/{id}"
-    return context.lab.job(id)
+    return console.lab.job(id)
 
 
 @router.get("/jobs/{id}")
-def job(context: Shared, id: str) -> Job:
-    return context.lab.job(id)
+def job(console: Console, id: str) -> Job:
+    """Gives a job as it stands, with its prompt and its verdict."""
+    return console.lab.job(id)
 
 
 @router.get("/jobs/{id}/events", **_raw("text/event-stream"))
-def events(context: Shared, id: str) -> EventStream:
-    """`update` has the job whenever it changes, and `end` follows the last. `outage` lasts until `back`."""
+def events(console: Console, request: Request, id: str) -> EventStream:
+    """Streams an `update` whenever the job changes, then `end`. A database's `outage` lasts until `back`."""
     sent: Job | None = None
 
     def look() -> tuple[object, bool]:
         nonlocal sent
-        before, sent = sent, context.lab.job(id)
+        before, sent = sent, console.lab.job(id)
         return sent != before and asdict(sent), bool(sent.finished)
 
-    return stream(context, look, id)
+    console.check_job(id)
+    return stream(request, look)
 
 
 @router.post("/jobs/{id}/cancel")
-def cancel(context: Shared, id: str) -> Job:
-    """A running job is `cancelling` until its bench is safe."""
-    return context.lab.cancel(id)
+def cancel(console: Console, id: str) -> Job:
+    """Cancels a job. A running one is `cancelling` until its bench is safe."""
+    return console.lab.cancel(id)
 
 
 @router.post("/jobs/{id}/answer", status_code=204)
-def answer(context: Shared, id: str, answer: Answer) -> None:
+def answer(console: Console, id: str, answer: PromptAnswer) -> None:
     """Answers the job's prompt. That is also how a job is stepped through."""
-    context.lab.answer(id, answer.prompt, answer.key, answer.argument)
+    console.lab.answer(id, answer.prompt, answer.key, answer.argument)
 
 
 @router.get("/jobs/{id}/notes")
-def notes(context: Shared, id: str, after: int = 0) -> list[Note]:
-    """What the run has told its operator, past the note with the number `after`."""
-    return context.lab.notes(id, after)
+def notes(console: Console, id: str, after: int = 0) -> list[Note]:
+    """Lists what the run has told its operator, past the note with the number `after`."""
+    return console.lab.notes(id, after)
 
 
-@router.get("/jobs/{id}/journal")
-def journal(context: Shared, id: str, start: int = 1) -> list[Record]:
-    """The records from the number `start` on."""
-    return context.lab.journal(id, start)
+@router.get("/jobs/{id}/journal", response_model=list[dict[str, Any]])
+def journal(
+    console: Console, id: str, start: int = 1, limit: Annotated[int | None, Query(ge=1, le=1 << 31)] = None
+) -> Response:
+    """Streams the records from the number `start` on. With `limit`, the `Link` header names the next page."""
+    job, headers = console.lab.job(id), {}
+    if limit and (following := max(start, 1) + limit) <= job.records:
+        headers["Link"] = f'</api/jobs/{job.id}/journal?start={following}&limit={limit}>; rel="next"'
+    records = islice(console.lab.records(id, start), limit)
+    return StreamingResponse(_json_array(records), media_type="application/json", headers=headers)
+
+
+def _json_array(records: Iterable[Record]) -> Iterator[str]:
+    pieces, size = ["["], 0
+    for number, record in enumerate(records):
+        pieces.append("," * (number > 0) + json.dumps(record, separators=(",", ":")))
+        if (size := size + len(pieces[-1])) > _PIECE:
+            yield "".join(pieces)
+            pieces, size = [], 0
+    yield "".join(pieces) + "]"
 
 
 @router.get("/jobs/{id}/files")
-def files(context: Shared, id: str) -> dict[str, int]:
-    """The size of each file of the run, by name."""
-    return context.lab.evidence(id)
+def files(console: Console, id: str) -> dict[str, int]:
+    """Gives the size of each file of the run, by name."""
+    return console.lab.evidence(id)
 
 
 @router.get("/jobs/{id}/files/{name}", **_raw("application/octet-stream"))
-def file(context: Shared, id: str, name: str) -> Response:
-    return Response(
-        context.lab.read(id, name),
-        media_type=_MEDIA.get(PurePath(name).suffix, "application/octet-stream"),
-        headers={"Content-Disposition": f'attachment; filename="job-{id}-{quote(name)}"'},
-    )
+def file(console: Console, id: str, name: str) -> Response:
+    """Streams one of the files that `files` lists."""
+    finished = console.lab.job(id).finished
+    response = download(console.lab.stream(id, name), f"job-{id}-{name}")
+    if finished:  # Until then, the journal may grow while it is sent.
+        response.headers["Content-Length"] = str(console.lab.evidence(id)[name])
+    return response
 
 
 @router.get("/jobs/{id}/comparison")
-def comparison(context: Shared, id: str, against: str | None = None) -> Comparison:
-    """What has changed since the job `against`, by default the device's previous run."""
-    new = context.lab.job(id)
-    return compare(context.run_of(context.baseline(new, against)).result(), context.run_of(new).result())
+def comparison(console: Console, id: str, against: str | None = None) -> Comparison:
+    """Says what has changed since the job `against`, by default the device's previous run."""
+    return console.comparison(console.lab.job(id), against)[1]
 
 
 @router.post("/stations/{name}/free")
-def free(context: Shared, name: str) -> Job | None:
+def free(console: Console, name: str) -> Job | None:
     """Frees a lost station's device. Gives the job that went back to the queue, if it had one."""
-    return context.lab.free(name)
+    return console.lab.free(name)
 
 
 @router.get("/devices")
-def devices(context: Shared) -> list[str]:
-    """Those that have a history."""
-    return context.lab.devices()
+def devices(console: Console) -> list[str]:
+    """Lists the devices that have a finished job."""
+    return console.lab.devices()
 
 
 @router.get("/devices/{name}/history")
-def history(context: Shared, name: str, limit: Count = 100) -> list[Job]:
-    """The device's finished jobs, from the latest back."""
-    return context.lab.history(name, limit)
+def history(console: Console, name: str, limit: Count = 100) -> list[Job]:
+    """Lists the device's finished jobs, from the latest back."""
+    return console.lab.history(name, limit)
+
+
+@router.get("/devices/{name}/summary")
+def summary(console: Console, name: str, build: str | None = None) -> dict[str, Any]:
+    """Gives the latest verdict of each case on each build, as `mcxbench summary` writes it in JSON."""
+    return console.matrix(name, build).as_json()

@@ -1,23 +1,27 @@
 """The pages, their event streams and their forms."""
 
-from typing import Annotated, Any
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Form, Request, Response
-from fastapi.responses import HTMLResponse, RedirectResponse
+from fastapi.responses import RedirectResponse, StreamingResponse
 from pydantic import ValidationError
+from starlette.datastructures import ImmutableMultiDict
 
-from harness.lab.errors import NotFound, Unreachable
+from harness.lab.errors import Unreachable
 from harness.lab.views import Status
-from harness.reports.compare import HEADINGS, compare
-from harness.reports.page import content_security_policy, render_page
-from harness.reports.records import checked
-from harness.reports.results import summarise
+from harness.reports.compare import HEADINGS
+from harness.reports.page import stream_page
+from harness.reports.summary import WRITERS
+from harness.reports.templating import content_security_policy
 from harness.settings.errors import SettingsError
-from harness.web.context import Context, Shared
-from harness.web.events import Regions, stream
-from harness.web.models import Answer, Submission, explain
-from harness.web.render import SCRIPT, macros, page, wants_json
-from harness.web.watch import Watch
+from harness.settings.meta import KNOWN_KEYS
+from harness.web.api_models import PromptAnswer, Submission, explain
+from harness.web.console_state import Console, ConsoleState
+from harness.web.device_standing import order_for_open_cases
+from harness.web.event_stream import SentRegions, stream
+from harness.web.job_view import JobView
+from harness.web.render import done, download, macros, page
 
 _FINISHED = 10
 _HISTORY = 100
@@ -25,23 +29,18 @@ _HISTORY = 100
 router = APIRouter(include_in_schema=False)
 
 
-@router.get("/static/console.js")
-async def script() -> Response:
-    return Response(SCRIPT, media_type="text/javascript")
-
-
 @router.get("/")
-def overview(context: Shared) -> Response:
-    return page("overview", regions=_board(context.lab.status(_FINISHED)), lab=context.lab.name)
+def overview(console: Console) -> Response:
+    return page("overview", regions=_overview(console.lab.status(_FINISHED)), lab=console.lab.name)
 
 
 @router.get("/events")
-def overview_events(context: Shared) -> Response:
-    regions = Regions()
-    return stream(context, lambda: (regions.changes(_board(context.lab.status(_FINISHED))), False))
+def overview_events(console: Console, request: Request) -> Response:
+    regions = SentRegions()
+    return stream(request, lambda: (regions.changes(_overview(console.lab.status(_FINISHED))), False))
 
 
-def _board(status: Status) -> dict[str, str]:
+def _overview(status: Status) -> dict[str, str]:
     parts = macros("overview_parts")
     return {
         "stations": parts.stations(status.stations),
@@ -51,96 +50,118 @@ def _board(status: Status) -> dict[str, str]:
 
 
 @router.get("/submit")
-def form(context: Shared, device: str = "virtual-phone") -> Response:
-    return _form(context, {"device": device})
+def form(console: Console, request: Request) -> Response:
+    return _form(console, {"device": "virtual-phone"} | _fields(request.query_params))
 
 
 async def _filled_in(request: Request) -> dict[str, Any]:
-    """A field that is left empty has its default."""
-    form = await request.form(max_files=0)
+    return _fields(await request.form(max_files=0))
+
+
+def _fields(form: ImmutableMultiDict[str, Any]) -> dict[str, Any]:
+    """Reads the fields of the submit form. One that is left empty has its default."""
     values: dict[str, Any] = {name: value for name, value in form.items() if value}
-    return values | {name: list(filter(None, form.getlist(name))) for name in ("cases", "faults")}
+    meta = {key: values.pop(key) for key in KNOWN_KEYS if key in values}
+    return (
+        values
+        | {name: list(filter(None, form.getlist(name))) for name in ("cases", "faults")}
+        | {"meta": meta}
+    )
 
 
 @router.post("/submit")
-def submit(context: Shared, values: Annotated[dict[str, Any], Depends(_filled_in)]) -> Response:
+def submit(console: Console, values: Annotated[dict[str, Any], Depends(_filled_in)]) -> Response:
     try:
-        id = context.lab.submit(**Submission.model_validate(values).model_dump())
+        id = console.lab.submit(**Submission.model_validate(values).model_dump())
     except ValidationError as error:
-        return _form(context, values, explain(error.errors()), 422)
+        return _form(console, values, explain(error.errors()), 422)
     except (SettingsError, Unreachable) as error:
-        return _form(context, values, str(error), 503 if isinstance(error, Unreachable) else 422)
+        return _form(console, values, str(error), 503 if isinstance(error, Unreachable) else 422)
     return RedirectResponse(f"/jobs/{id}", 303)
 
 
-def _form(context: Context, values: dict[str, Any], refusal: str = "", status: int = 200) -> Response:
+def _form(console: ConsoleState, values: dict[str, Any], refusal: str = "", status: int = 200) -> Response:
     values = Submission.model_construct(device="").model_dump() | values
-    return page("submit", status, catalogue=context.catalogue(), form=values, refusal=refusal)
+    return page("submit", status, catalogue=console.catalogue(), form=values, refusal=refusal)
 
 
 @router.get("/jobs/{id}")
-def job(context: Shared, id: str, case: str | None = None, attempt: int | None = None) -> Response:
-    job, regions = Watch(context, id, case, attempt).look()
+def job(console: Console, id: str, case: str | None = None, attempt: int | None = None) -> Response:
+    job, regions = JobView(console, id, case, attempt).look()
     return page("job", job=job, regions=regions)
 
 
 @router.get("/jobs/{id}/events")
-def job_events(context: Shared, id: str, case: str | None = None, attempt: int | None = None) -> Response:
-    watch, sent = Watch(context, id, case, attempt), Regions()
+def job_events(
+    console: Console, request: Request, id: str, case: str | None = None, attempt: int | None = None
+) -> Response:
+    watch, sent = JobView(console, id, case, attempt), SentRegions()
 
     def look() -> tuple[object, bool]:
         job, regions = watch.look()
         return sent.changes(regions), bool(job.finished)
 
-    return stream(context, look, id)
+    console.check_job(id)
+    return stream(request, look)
 
 
 @router.post("/jobs/{id}/answer")
-def answer(context: Shared, request: Request, id: str, answer: Annotated[Answer, Form()]) -> Response:
-    context.lab.answer(id, answer.prompt, answer.key, answer.argument)
-    return _done(request, f"/jobs/{id}")
+def answer(console: Console, request: Request, id: str, answer: Annotated[PromptAnswer, Form()]) -> Response:
+    console.lab.answer(id, answer.prompt, answer.key, answer.argument)
+    return done(request, f"/jobs/{id}")
 
 
 @router.post("/jobs/{id}/cancel")
-def cancel(context: Shared, request: Request, id: str) -> Response:
-    context.lab.cancel(id)
-    return _done(request, f"/jobs/{id}")
+def cancel(console: Console, request: Request, id: str) -> Response:
+    console.lab.cancel(id)
+    return done(request, f"/jobs/{id}")
 
 
 @router.post("/stations/{name}/free")
-def free(context: Shared, request: Request, name: str) -> Response:
-    context.lab.free(name)
-    return _done(request, "/")
-
-
-def _done(request: Request, back: str) -> Response:
-    """The page's script stays where it is, and learns the outcome from its stream."""
-    return Response(status_code=204) if wants_json(request) else RedirectResponse(back, 303)
+def free(console: Console, request: Request, name: str) -> Response:
+    console.lab.free(name)
+    return done(request, "/")
 
 
 @router.get("/jobs/{id}/report.html")
-def report(context: Shared, id: str) -> Response:
-    """Made from the journal: a run may have no report yet, or one in another version's style."""
-    records = checked(context.run_of(context.lab.job(id)).records[:])
+def report(console: Console, id: str) -> Response:
+    """Makes the report from the journal, as a run may have none yet, or one in another version's style."""
+    index = console.begun(console.lab.job(id))
+    return _report_page(stream_page(index.records_of, index.result()))
+
+
+def _report_page(pieces: Iterator[bytes]) -> Response:
     policy = {"Content-Security-Policy": content_security_policy()}
-    return HTMLResponse(render_page(records, summarise(records)), headers=policy)
+    return StreamingResponse(pieces, media_type="text/html", headers=policy)
 
 
 @router.get("/jobs/{id}/comparison")
-def comparison(context: Shared, id: str, against: str | None = None) -> Response:
-    new = context.lab.job(id)
-    old = context.baseline(new, against)
-    changes = compare(context.run_of(old).result(), context.run_of(new).result())
+def comparison(console: Console, id: str, against: str | None = None) -> Response:
+    new = console.lab.job(id)
+    old, changes = console.comparison(new, against)
     return page("comparison", old=old, new=new, comparison=changes, headings=HEADINGS)
 
 
 @router.get("/devices")
-def devices(context: Shared) -> Response:
-    return page("devices", histories={name: context.lab.history(name, 12) for name in context.lab.devices()})
+def devices(console: Console) -> Response:
+    return page("devices", devices={name: console.standing(name) for name in console.lab.devices()})
 
 
 @router.get("/devices/{name}")
-def history(context: Shared, name: str, limit: int = _HISTORY) -> Response:
-    if not (jobs := context.lab.history(name, max(limit, 1) + 1)):
-        raise NotFound(f"no job of a device '{name}' has finished")
-    return page("history", device=name, jobs=jobs, limit=max(limit, 1))
+def device(console: Console, name: str, build: str | None = None, limit: int = _HISTORY) -> Response:
+    limit, matrix = max(limit, 1), console.standing(name)[1]
+    row = next(iter(console.matrix(name, build).rows), None)
+    # Another build than the last is no longer on the device.
+    order = (
+        order_for_open_cases(console.lab, row) if row and row.open_cases and row is matrix.rows[0] else None
+    )
+    jobs = console.lab.history(name, limit + 1)
+    return page("device", device=name, matrix=matrix, row=row, order=order, jobs=jobs, limit=limit)
+
+
+@router.get("/devices/{name}/summary.{ending}")
+def summary(
+    console: Console, name: str, ending: Literal["html", "csv", "json"], build: str | None = None
+) -> Response:
+    pieces = WRITERS[f".{ending}"](console.matrix(name, build))
+    return _report_page(pieces) if ending == "html" else download(pieces, f"{name}-summary.{ending}")

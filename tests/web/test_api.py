@@ -3,11 +3,10 @@ import json
 import jsonschema
 import pytest
 
-from harness.lab.client import Lab
-from harness.reports.page import content_security_policy
-from harness.web import context
-from harness.web.events import Regions
-from harness.web.watch import Watch
+from harness.reports.results import Summariser
+from harness.reports.templating import content_security_policy
+from harness.web.event_stream import SentRegions
+from harness.web.job_view import JobView
 from tests.support.lab import on_postgresql
 
 JOB = {"device": "virtual-phone"}
@@ -34,7 +33,15 @@ def test_a_scheduler_runs_two_jobs_and_compares_them(site, web):
     assert web.get("/api/jobs/1/comparison").status_code == 404
     assert web.get("/api/devices").json() == ["phone"]
     assert [job["id"] for job in web.get("/api/devices/phone/history").json()] == ["2", "1"]
-    assert web.get("/api/jobs/2/journal?start=5").json()[0]["n"] == 5
+    journal = [json.loads(line) for line in site.lab.read("2", "journal.jsonl").splitlines()]
+    assert web.get("/api/jobs/2/journal").json() == journal
+    assert web.get(f"/api/jobs/2/journal?start={len(journal) + 1}").json() == []
+    paged, link = [], {"url": "/api/jobs/2/journal?start=5&limit=100"}
+    while link:
+        page = web.get(link["url"])
+        paged.append(page.json())
+        link = page.links.get("next")
+    assert len(paged[0]) == 100 and [record for page in paged for record in page] == journal[4:]
     assert web.get("/api/jobs/2/notes").json()[0]["text"] == "Started on station bench"
     assert web.post("/api/jobs/2/cancel").status_code == 409
 
@@ -61,14 +68,15 @@ def test_a_scheduler_runs_two_jobs_and_compares_them(site, web):
             jsonschema.validate(answer, {**schema["schema"], "components": spec["components"]})
 
 
-def test_a_paused_job_is_answered_and_its_page_reads_nothing_twice(site, web, monkeypatch):
+def test_a_paused_job_is_answered_and_its_pages_summarise_each_record_once(site, web, monkeypatch):
     site.thread(site.station("bench"))
     job = site.lab.submit(site.device("phone"), cases=["5.8"], step=True)
-    prompt, read, drawn = site.prompt(job), [], []
-    journal, ladder = Lab.journal, context.render_ladder
-    monkeypatch.setattr(Lab, "journal", lambda *args: read.extend(new := journal(*args)) or new)
-    monkeypatch.setattr(context, "render_ladder", lambda *args: drawn.append(len(args[0])) or ladder(*args))
-    watch = Watch(web.server.context, job, None, None)
+    prompt, read = site.prompt(job), []
+    add = Summariser.add
+    monkeypatch.setattr(
+        Summariser, "add", lambda self, record: read.append((self, record)) or add(self, record)
+    )
+    watch = JobView(web.console, job, None, None)
     watch.look()
     web.get(f"/jobs/{job}")
 
@@ -79,13 +87,14 @@ def test_a_paused_job_is_answered_and_its_page_reads_nothing_twice(site, web, mo
     assert [answer(), answer()] == [204, 409]
     assert site.prompt(job).text.startswith("5.8 step 2")
     assert "Step 1: pass" in watch.look()[1]["sidebar"]
-    assert [record["n"] for record in read] == list(range(1, len(read) + 1))
-    assert len(drawn) == len(set(drawn)) >= 2
+    summariser = web.console.index(site.lab.job(job))._summariser
+    numbers = [record["n"] for reader, record in read if reader is summariser]
+    assert numbers == list(range(1, site.lab.job(job).records + 1))
     assert "The run did not reach its end" in web.get(f"/jobs/{job}/report.html").text
 
 
 def test_only_the_rest_of_a_growing_region_is_sent():
-    regions = Regions()
+    regions = SentRegions()
     assert regions.changes({"a": "1\n2", "b": "x"}) == {"a": (0, ["1", "2"]), "b": (0, ["x"])}
     assert regions.changes({"a": "1\n3\n4", "b": "x"}) == {"a": (1, ["3", "4"])}
     assert regions.changes({"a": "1", "b": "x"}) == {"a": (1, [])}
@@ -117,6 +126,7 @@ def test_a_bad_submission_is_refused_with_its_cause(site, web):
         ({"priority": 10**30}, "the priority must be between"),
         ({"repeat": 0}, "repeat must be between"),
         ({"cases": ["5.80"]}, "5.80"),
+        ({"meta": {"a=b": "1"}}, "meta: a key"),
         ({"faults": ["none-such"]}, "none-such"),
         ({"device": "operator", "station": "virtual"}, "reach only a virtual device"),
     ]:
@@ -141,12 +151,12 @@ def test_openapi_has_one_shape_for_every_error(web):
 
 @pytest.mark.parametrize("form", [False, True])
 def test_a_lost_station_is_freed_and_its_job_cancelled(site, web, form):
-    post = site.post(site.station("bench 1"))
+    post = site.store(site.station("bench 1"))
     job = site.lab.submit("virtual-phone")
     post.claim(int(job))
     prefix, done = ("", 303) if form else ("/api", 200)
     assert web.post(f"{prefix}/stations/bench 1/free").status_code == 409
-    site.db.run("UPDATE lab_stations SET seen = 0")
+    site.lose("bench 1")
     for page in ("/", f"/jobs/{job}"):
         assert 'action="/stations/bench%201/free"' in web.get(page).text
     assert web.post(f"{prefix}/stations/bench 1/free").status_code == done

@@ -4,8 +4,8 @@ import pytest
 from fastapi.routing import iter_route_contexts
 
 from harness.settings.errors import SettingsError
-from harness.web.access import Access, read_token
-from harness.web.guard import MAX_BODY
+from harness.web.access import AccessRules, read_token
+from harness.web.request_guard import MAX_BODY
 
 TOKEN = "correct-horse-battery"
 BEARER = {"Authorization": f"Bearer {TOKEN}"}
@@ -105,14 +105,14 @@ def test_every_answer_has_a_strict_policy(web):
 @pytest.mark.parametrize("host", ["0.0.0.0", "::", "", "192.0.2.1", "bench.example", "localhost.example"])
 def test_an_address_beyond_loopback_needs_a_token(host):
     with pytest.raises(SettingsError, match="needs a token"):
-        Access(host)
-    assert Access(host, TOKEN).needs_token
+        AccessRules(host)
+    assert AccessRules(host, TOKEN).needs_token
 
 
 def test_a_console_on_every_address_answers_to_addresses_but_not_to_any_name():
-    everywhere = Access("0.0.0.0", TOKEN)
+    everywhere = AccessRules("0.0.0.0", TOKEN)
     assert everywhere.answers_to("192.0.2.1:8579") and not everywhere.answers_to("other.example:8579")
-    assert not Access().answers_to("192.0.2.1:8579")
+    assert not AccessRules().answers_to("192.0.2.1:8579")
 
 
 def test_a_token_file_wins_and_an_unfit_token_is_not_repeated(tmp_path, monkeypatch):

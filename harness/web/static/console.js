@@ -1,12 +1,15 @@
 // Keeps a page's regions as the server renders them, and leaves alone what the operator is doing.
 "use strict";
 
+const HOLD_MS = 3000;
 const byId = (id) => document.getElementById(id);
 const events = document.querySelector("[data-events]")?.dataset.events;
 const trace = byId("trace");
 const touched = new WeakSet(); // <details> whose state is now the operator's
 const drafts = new Map(); // typed text by field, which outlives its prompt
 let source, retry, lastPrompt, lastField;
+let endHold; // sends or drops the answer that is being held back
+let spentTurn; // the turn in which this page last asked for something, while that is under way
 let ended = !events;
 let following = true; // whether the ladder scrolls along as it grows
 let scrolledTo = 0;
@@ -41,7 +44,7 @@ function morph(old, fresh) {
 function adopt(old, fresh) {
   if (!(old instanceof Element)) return void (old.nodeValue = fresh.nodeValue);
   if (touched.has(old)) fresh.open = old.open;
-  for (const name of old.getAttributeNames()) if (!fresh.hasAttribute(name)) old.removeAttribute(name);
+  for (const name of old.getAttributeNames()) if (name !== "style" && !fresh.hasAttribute(name)) old.removeAttribute(name);
   for (const { name, value } of fresh.attributes) if (old.getAttribute(name) !== value) old.setAttribute(name, value);
   morph(old, fresh);
 }
@@ -67,11 +70,21 @@ function scrollLadder() {
   scrolledTo = trace.scrollTop;
 }
 
+// The server names each moment at which it takes a request. Between two of them, the controls rest.
+const turn = () => document.querySelector("[data-turn]")?.dataset.turn;
+
+function markBusy() {
+  const busy = turn() === "" || turn() === spentTurn;
+  for (const part of document.querySelectorAll("[data-takes-turns]")) part.ariaBusy = busy;
+}
+
 function settle() {
+  markBusy();
   document.title = document.querySelector("[data-title]")?.dataset.title ?? document.title;
   const prompt = byId("prompt");
   if (!prompt?.dataset.prompt || prompt.dataset.prompt === lastPrompt) return;
   lastPrompt = prompt.dataset.prompt;
+  endHold?.(false);
   byId("refusal").textContent = "";
   for (const [id, text] of drafts) if (byId(id) && !byId(id).value) byId(id).value = text;
   // Enter runs the next step, but it never confirms by habit what the device did or shows.
@@ -93,7 +106,10 @@ function connect() {
   if (ended || document.hidden) return;
   const regions = {};
   const own = (source = new EventSource(events + location.search));
-  own.addEventListener("open", () => link(""));
+  own.addEventListener("open", () => {
+    spentTurn = undefined; // A server that was started again counts its turns anew.
+    link("");
+  });
   own.addEventListener("back", () => link(""));
   own.addEventListener("outage", (event) => link(`Not up to date: ${JSON.parse(event.data).detail}`));
   own.addEventListener("update", (event) => {
@@ -115,8 +131,7 @@ function connect() {
   });
 }
 
-async function post(form) {
-  const body = new URLSearchParams(new FormData(form));
+async function post(form, body) {
   try {
     const response = await fetch(form.action, { method: "POST", body, headers: { Accept: "application/json" } });
     const text = await response.text();
@@ -126,6 +141,38 @@ async function post(form) {
   }
 }
 
+// Returns why the request was refused, or "".
+async function send(form, body) {
+  spentTurn = turn();
+  markBusy();
+  const refusal = await post(form, body);
+  byId("refusal").textContent = refusal && `Not done: ${refusal}`;
+  if (refusal) spentTurn = undefined;
+  markBusy();
+  return refusal;
+}
+
+// Holds an answer back for a moment, in which the operator can change it. Resolves to whether it stands.
+function stands(form) {
+  const [held, place] = [byId("held"), form.parentNode.getBoundingClientRect()];
+  endHold?.(false);
+  byId("held-text").textContent = `You answered “${form.dataset.hold}”.`;
+  Object.assign(held.style, { left: `${place.left}px`, top: `${place.bottom + 4}px`, width: `${place.width}px` });
+  held.showPopover();
+  return new Promise((resolve) => {
+    const timer = setTimeout(() => endHold(true), HOLD_MS);
+    endHold = (sent) => {
+      clearTimeout(timer);
+      held.hidePopover();
+      endHold = undefined;
+      resolve(sent);
+    };
+  });
+}
+
+byId("held")?.addEventListener("click", (event) => event.target.matches("button") && endHold(event.target.id === "held-send"));
+document.addEventListener("keydown", (event) => event.key === "Escape" && endHold?.(false));
+
 document.addEventListener("submit", async (event) => {
   const form = event.target;
   if (!form.hasAttribute("data-stay")) return;
@@ -134,10 +181,10 @@ document.addEventListener("submit", async (event) => {
   if (prompt?.classList.contains("answered") || (form.dataset.confirm && !confirm(form.dataset.confirm))) return;
   const field = form.elements.argument;
   const sent = field?.value;
+  const body = new URLSearchParams(new FormData(form));
+  if (form.dataset.hold && !(await stands(form))) return;
   prompt?.classList.add("answered");
-  const refusal = await post(form);
-  byId("refusal").textContent = refusal && `Not done: ${refusal}`;
-  if (refusal) prompt?.classList.remove("answered");
+  if (await send(form, body)) prompt?.classList.remove("answered");
   else if (field && field.value === sent) {
     drafts.delete(field.id);
     field.value = "";

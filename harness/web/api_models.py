@@ -1,4 +1,4 @@
-"""What the API takes, and what it gives beyond the lab's own views."""
+"""The models of what the API takes, and of what it gives beyond the lab's own views."""
 
 from collections.abc import Iterable, Mapping
 from typing import Annotated, Any
@@ -9,7 +9,7 @@ Name = Annotated[str, Field(min_length=1, max_length=200)]
 
 
 class Submission(BaseModel):
-    """Files are named as `/api/catalogue` lists them. A path is refused."""
+    """A job to queue. Files are named as `/api/catalogue` lists them, and a path is refused."""
 
     model_config = ConfigDict(extra="forbid")
 
@@ -24,9 +24,10 @@ class Submission(BaseModel):
     real_time: bool = Field(False, description="Do not speed up a virtual station")
     step: bool = Field(False, description="Pause before each step")
     attended: bool = Field(False, description="A person is there to answer prompts")
+    meta: dict[str, str] = Field({}, description="Labels, such as build, sample, operator and note")
 
 
-class Answer(BaseModel):
+class PromptAnswer(BaseModel):
     model_config = ConfigDict(extra="forbid")
 
     prompt: Name = Field(description="The id of the job's prompt")
@@ -34,7 +35,7 @@ class Answer(BaseModel):
     argument: str = Field("", max_length=4000, pattern=r"^[^\x00-\x1f\x7f]*$", description="One line")
 
 
-class Fault(BaseModel):
+class FaultDescription(BaseModel):
     name: str
     case: str
     description: str
@@ -46,7 +47,7 @@ class Catalogue(BaseModel):
     stations: list[str]
     pixits: list[str]
     cases: dict[str, str] = Field(description="Titles by id")
-    faults: list[Fault]
+    faults: list[FaultDescription]
 
 
 class Problem(BaseModel):
@@ -54,7 +55,7 @@ class Problem(BaseModel):
 
 
 def explain(errors: Iterable[Mapping[str, Any]]) -> str:
-    """Pydantic's findings, a line each."""
+    """Words pydantic's findings, a line each."""
     lines = []
     for error in errors:
         names = [part for part in error["loc"] if isinstance(part, str)]

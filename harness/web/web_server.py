@@ -1,24 +1,22 @@
-"""Serves the console from a thread, so that the signals stay with the caller."""
+"""Serves an app from a thread, so that the signals stay with the caller."""
 
 import errno
 import socket
 import threading
 
 import uvicorn
+from fastapi import FastAPI
 
 from harness.settings.errors import SettingsError
-from harness.web.access import Access
-from harness.web.app import create_app
-from harness.web.context import Context
+from harness.web.access import AccessRules
 
 _GRACE_S = 3
 
 
-class Server:
-    def __init__(self, db: str | None, access: Access, port: int) -> None:
+class WebServer:
+    def __init__(self, app: FastAPI, access: AccessRules, port: int) -> None:
         """Takes the port, where requests then wait for `start`. Raises `SettingsError`."""
-        self.context = Context(db)
-        self.app = create_app(self.context, access)
+        self.app = app
         self._socket = _listen(access.host, port)
         host = socket.gethostname() if access.everywhere else access.host
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self._socket.getsockname()[1]}/"
@@ -45,12 +43,11 @@ class Server:
         self._thread.start()
 
     def close(self) -> None:
-        self.context.closing.set()
+        self.app.state.closing.set()
         self._uvicorn.should_exit = True
         if self.alive:
             self._thread.join(_GRACE_S + 1)
         self._socket.close()
-        self.context.close()
 
 
 def _listen(host: str, port: int) -> socket.socket:

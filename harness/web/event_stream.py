@@ -1,18 +1,18 @@
-"""Server-sent events, made by looking at the lab a few times a second."""
+"""Server-sent events, made by looking for news a few times a second."""
 
 import asyncio
 import json
+import threading
 import time
 from collections.abc import AsyncIterator, Callable, Mapping
-from contextlib import suppress
 from itertools import takewhile
 
 from starlette.concurrency import run_in_threadpool
+from starlette.requests import Request
 from starlette.responses import StreamingResponse
 
 from harness.engine.journal import NotAJournal
 from harness.lab.errors import Refused, Unreachable
-from harness.web.context import Context
 
 #: Gives what is new, or nothing; and whether that is the last.
 Look = Callable[[], tuple[object, bool]]
@@ -25,17 +25,14 @@ class EventStream(StreamingResponse):
     media_type = "text/event-stream"
 
 
-def stream(context: Context, look: Look, job: str | None = None) -> EventStream:
-    """An unknown job is refused, but a stream may begin during an outage."""
-    if job:
-        with suppress(Unreachable):
-            context.lab.job(job)
-    return EventStream(_events(context, look), headers={"X-Accel-Buffering": "no"})
+def stream(request: Request, look: Look, period: float = _PERIOD_S) -> EventStream:
+    """Sends what `look` finds, until that is the last or the server closes."""
+    return EventStream(_events(request.app.state.closing, look, period), headers={"X-Accel-Buffering": "no"})
 
 
-async def _events(context: Context, look: Look) -> AsyncIterator[str]:
+async def _events(closing: threading.Event, look: Look, period: float) -> AsyncIterator[str]:
     away, spoke = False, time.monotonic()
-    while not context.closing.is_set():
+    while not closing.is_set():
         try:
             news, last = await run_in_threadpool(look)
         except (Unreachable, Refused, NotAJournal) as error:
@@ -49,14 +46,14 @@ async def _events(context: Context, look: Look) -> AsyncIterator[str]:
             spoke = time.monotonic()
         if last:
             return
-        await asyncio.sleep(1 if away else _PERIOD_S)
+        await asyncio.sleep(1 if away else period)
 
 
 def _event(name: str, data: object) -> str:
     return f"event: {name}\ndata: {json.dumps(data)}\n\n"
 
 
-class Regions:
+class SentRegions:
     """Remembers what a page has been sent, so that only the rest of a growing region follows."""
 
     def __init__(self) -> None:

@@ -1,0 +1,1 @@
+"""Records the MMI profile of an Android app while a person uses the app."""
