@@ -10,6 +10,7 @@ from harness.engine.journal import Journal
 from harness.engine.prompts import Answer, Choice
 
 PICTURE = "pause-screen.jpg"
+_SETTLING_PICTURES, _SETTLING_S = 6, 0.3
 
 
 class ScreenControl:
@@ -27,10 +28,17 @@ class ScreenControl:
         self._password = password
         self._shown: bytes | None = None
 
-    def refresh(self) -> bool:
-        """Puts a picture of the screen into the journal if it has changed. Tells whether there is one."""
+    def refresh(self, *, settled: bool = False) -> bool:
+        """Puts a picture of the screen into the journal if it has changed. Tells whether there is one.
+
+        With `settled`, it first gives the app a moment to react to a touch.
+        """
         try:
-            picture = self._mmi().screenshot()
+            picture = (mmi := self._mmi()).screenshot()
+            for _ in range(_SETTLING_PICTURES if settled else 0):
+                mmi.context.clock.sleep(_SETTLING_S)
+                if picture == (picture := mmi.screenshot()):
+                    break
         except DriverError as error:
             self._journal.record("note", text=f"Could not take a screenshot: {error}")
             return False
@@ -51,7 +59,7 @@ class ScreenControl:
                 touch()
             except DriverError as error:
                 return str(error)
-        self.refresh()
+        self.refresh(settled=answer.key != "screen")
         return ""
 
     def _touch(self, answer: Answer) -> Callable[[], None]:
