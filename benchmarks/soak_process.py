@@ -8,7 +8,7 @@ from pathlib import Path
 import psutil
 
 from benchmarks.running import quick_station
-from harness.engine.journal import Record
+from harness.records.kinds import Record
 from harness.runs.run import Run, RunOptions
 from harness.runs.settings import load
 

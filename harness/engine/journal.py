@@ -12,15 +12,15 @@ from contextlib import closing, suppress
 from html import escape
 from itertools import takewhile
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 from urllib.parse import quote, quote_plus
 
+from harness.records.kinds import AttachmentRecord, HttpRecord, Record, RunRecord, SipRecord
 from harness.records.recorder import Recorder
 
 FORMAT = 1
 FILE_NAME = "journal.jsonl"
 
-Record = Any
 
 # Masking a shorter secret everywhere would destroy the evidence. Drivers mask those where they type them.
 _SHORTEST_SECRET = 4
@@ -96,7 +96,8 @@ class Journal(Recorder):
         with self._lock:
             self._number += 1
             number = self._number
-            record = {"n": number, "time": round(time.time(), 6), "kind": kind, **self.place, **fields}
+            stamp = {"n": number, "time": round(time.time(), 6), "kind": kind}
+            record = cast("Record", {**stamp, **self.place, **fields})
             self._write((_encode(record) + "\n").encode())
             for listener in self.listeners:
                 listener(record)
@@ -139,10 +140,10 @@ def read_journal(folder: Path) -> list[Record]:
     return [record for _, record in scan_journal(folder)]
 
 
-def read_header(folder: Path) -> Record:
+def read_header(folder: Path) -> RunRecord:
     """Reads the first record alone."""
     with closing(scan_journal(folder)) as records:
-        return next(records)[1]
+        return cast("RunRecord", next(records)[1])
 
 
 def scan_journal(folder: Path) -> Generator[tuple[int, Record], None, None]:
@@ -242,9 +243,9 @@ def _parse(line: bytes, path: Path, number: int) -> Record:
         record = None
     if not isinstance(record, dict) or not {"n", "time", "kind"} <= record.keys():
         raise NotAJournal(f"{path}, line {number}: the record is damaged")
-    return record
+    return cast("Record", record)
 
 
-def payload(record: Record) -> bytes:
+def payload(record: SipRecord | HttpRecord | AttachmentRecord) -> bytes:
     """Returns the bytes of a `sip`, `http` or `attachment` record."""
     return base64.b64decode(record["base64"]) if "base64" in record else str(record.get("text", "")).encode()
