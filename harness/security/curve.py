@@ -58,14 +58,14 @@ class Curve:
         return (self.p.bit_length() + 7) // 8
 
     def slope(self, one: tuple[int, int], other: tuple[int, int]) -> int:
-        """Of the chord, or of the tangent. Raises ZeroDivisionError for a vertical line."""
+        """Returns the slope of the chord or the tangent. Raises ZeroDivisionError for a vertical line."""
         (x1, y1), (x2, y2) = one, other
         rise, run = (3 * (x1 * x1 - 1), y1 + y2) if x1 == x2 else (y2 - y1, x2 - x1)
         slope: int = rise * invert(run, self.p) % self.p
         return slope
 
     def along(self, slope: int, one: tuple[int, int], other: tuple[int, int]) -> tuple[int, int]:
-        """The sum of two points whose line has this slope."""
+        """Returns the sum of two points whose line has this slope."""
         x = (slope * slope - one[0] - other[0]) % self.p
         return x, (slope * (one[0] - x) - one[1]) % self.p
 

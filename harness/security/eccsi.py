@@ -20,12 +20,12 @@ _Q = int(_CURVE.order)
 
 
 def public_key(ksak: int) -> bytes:
-    """KPAK."""
+    """Returns the KMS's public authentication key, the KPAK."""
     return _CURVE.encode(_CURVE.multiply(ksak, _G))
 
 
 def issue(ksak: int, identifier: bytes, v: int) -> tuple[bytes, bytes]:
-    """SSK and PVT, from the secret ephemeral value v (5.1.1)."""
+    """Issues a user's SSK and PVT, from the secret ephemeral value v (5.1.1)."""
     pvt = public_key(v)
     hs = int.from_bytes(_hs(public_key(ksak), identifier, pvt))
     return ((ksak + hs * v) % _Q).to_bytes(32), pvt
@@ -34,7 +34,7 @@ def issue(ksak: int, identifier: bytes, v: int) -> tuple[bytes, bytes]:
 def sign(
     message: bytes, identifier: bytes, kpak: bytes, ssk: bytes, pvt: bytes, j: int | None = None
 ) -> bytes:
-    """r, s and PVT (5.2.1). Only a test gives the ephemeral value j."""
+    """Signs a message, giving r, s and PVT (5.2.1). Only a test gives the ephemeral value j."""
     j = j or 1 + secrets.randbelow(_Q - 1)
     r = public_key(j)[1:33]
     divisor = _he(_hs(kpak, identifier, pvt), r, message) + int.from_bytes(r) * int.from_bytes(ssk)
@@ -42,7 +42,7 @@ def sign(
 
 
 def verify(message: bytes, signature: bytes, identifier: bytes, kpak: bytes) -> bool:
-    """5.2.2."""
+    """Verifies a signature (5.2.2)."""
     r, s, pvt = int.from_bytes(signature[:32]), int.from_bytes(signature[32:64]), signature[64:]
     try:
         token, root = _CURVE.decode(pvt), _CURVE.decode(kpak)

@@ -15,7 +15,7 @@ class Purpose(IntEnum):
 
 
 def derive(key: bytes, purpose: Purpose, *parameters: bytes) -> bytes:
-    """All 32 octets. A 128-bit key is the last 16."""
+    """Derives a key of 32 octets. A 128-bit key is the last 16."""
     return hmac.digest(key, _input(purpose, *parameters), "sha256")
 
 

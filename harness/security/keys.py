@@ -18,13 +18,13 @@ def ntp_now() -> int:
 
 
 def ntp_seconds(timestamp: bytes) -> int:
-    """Of a 64-bit NTP timestamp, which wraps in 2036 (RFC 4330 3)."""
+    """Returns the seconds of a 64-bit NTP timestamp, which wraps in 2036 (RFC 4330 3)."""
     seconds = int.from_bytes(timestamp[:4])
     return seconds if seconds >> 31 else seconds + (1 << 32)
 
 
 def identifier(uid: bytes, form: str) -> bytes:
-    """The UID as a vendor gives it to SAKKE and ECCSI."""
+    """Returns the UID as a vendor gives it to SAKKE and ECCSI."""
     return {"raw": uid, "base64": to_base64(uid).encode(), "hex": uid.hex().encode()}[form]
 
 
@@ -69,7 +69,7 @@ class Kms:
         return sakke.receiver_key(self._z, identity)
 
     def key_set(self, uri: str, ntp: int | None = None, uid_form: str = "raw") -> KeySet:
-        """The same one each time within a key period, as a UE that cached it expects."""
+        """Issues a user's keys. They are the same throughout a key period, as a UE that kept them expects."""
         period = self.certificate.period_at(ntp or ntp_now())
         uid = self.certificate.uid(uri, period)
         identity = identifier(uid, uid_form)

@@ -47,7 +47,7 @@ class KmsMessages:
         return self._response(certificate, url, _kms.KmsInit(root, Version="1.0.0"))
 
     def cache_response(self, certificate: KmsCertificate, url: str) -> bytes:
-        """The cache lists other domains' certificates, and the bench has one domain."""
+        """Builds the answer to certcache, which lists no other domain, since the bench has only one."""
         return self._response(certificate, url, _kms.KmsCertCache(Version="1.0.0", CacheNum="0"))
 
     def key_response(self, certificate: KmsCertificate, keys: KeySet, url: str, user_id_form: str) -> bytes:
@@ -68,7 +68,7 @@ class KmsMessages:
         return self._response(certificate, url, _kms.KmsKeyProv(key_set, Version="1.0.0"))
 
     def read(self, data: bytes) -> tuple[Element, bool]:
-        """The KmsRequest or KmsResponse, and whether it was signed. Raises XmlError or IntegrityError."""
+        """Returns the message, and whether it was signed. Raises XmlError or IntegrityError."""
         root = parse_xml(data)
         if not local_name(root).startswith("SignedKms"):
             return root, False

@@ -70,7 +70,7 @@ class Opened:
 
 
 def new_key(purpose: int) -> tuple[bytes, bytes]:
-    """A key and its ID."""
+    """Makes a random key and its ID."""
     return secrets.token_bytes(sakke.SECRET_LENGTH), (purpose << 28 | secrets.randbits(28)).to_bytes(4)
 
 
@@ -85,7 +85,7 @@ def named_kms(data: bytes) -> str | None:
 
 
 def guk_id(gmk: bytes, gmk_id: bytes, member: str) -> bytes:
-    """The GUK-ID of a GMK-ID, and the GMK-ID of a GUK-ID (F.1.3)."""
+    """Turns a GMK-ID into the member's GUK-ID, or back (F.1.3)."""
     salt = int.from_bytes(derive(gmk, Purpose.USER_SALT, member.encode())) & 0x0FFFFFFF
     return (int.from_bytes(gmk_id) ^ salt).to_bytes(4)
 
@@ -120,7 +120,7 @@ def open_message(
     initiators: Sequence[str],
     receiver: KeySet | Callable[[bytes], bytes],
 ) -> Opened:
-    """Check that one of `initiators` signed the message, raw or in base64, and recover its key.
+    """Checks that one of `initiators` signed the message, raw or in base64, and recovers its key.
 
     `receiver` is the responder's key set, or `Kms.receiver_key`, which serves whichever responder is named.
     """
@@ -154,7 +154,7 @@ def open_message(
 
 
 def _session_map(session: int, spi: bytes) -> bytes:
-    """One GENERIC-ID entry for SRTP, with no policy of its own: the defaults of annex E apply."""
+    """Builds one GENERIC-ID entry for SRTP. It has no policy, so the defaults of annex E apply."""
     return bytes([1, 2, session, 0, 0]) + counted(b"") + counted(spi, 1)
 
 
@@ -209,7 +209,7 @@ def _uid(message: Message, by_uri: Role, hashed: Role, certificate: KmsCertifica
 
 
 def _check_signature(message: Message, uid: bytes, certificate: KmsCertificate) -> tuple[str, str]:
-    """The form of the UID, and what the signature covers."""
+    """Verifies the signature. Returns the form of the UID, and what the signature covers."""
     for form in UID_FORMS:
         for coverage, header in (("with-header", SIGN_HEADER), ("without-header", b"")):
             signed = message.signed + header
@@ -226,14 +226,14 @@ def _parameters_cipher(key: bytes, key_id: bytes) -> AESGCM:
 
 
 def _seal_parameters(key: bytes, key_id: bytes, plaintext: bytes) -> bytes:
-    """A protected payload (TS 33.180 8.5.4): type, time, ID, sequence number, algorithm, IV and key ID."""
+    """Encrypts the key parameters as a protected payload (TS 33.180 8.5.4)."""
     iv = secrets.token_bytes(16)
     header = b"\x43" + (ntp_now() - NTP_EPOCH).to_bytes(5) + bytes(5) + b"\1" + iv + key_id
     return header + b"\0" + counted(_parameters_cipher(key, key_id).encrypt(iv, plaintext, header))
 
 
 def _open_parameters(key: bytes, message: Message) -> bytes | None:
-    """Older layouts exist, and the key is good without them."""
+    """Decrypts the key parameters if it can. Older layouts exist, and the key is good without them."""
     data = message.extensions.get(_KEY_PARAMETERS, b"")
     header, sealed = data[:_PARAMETERS_HEADER], data[_PARAMETERS_HEADER + 3 :]
     try:

@@ -51,7 +51,7 @@ class Message:
 
 
 def assemble(csb_id: bytes, session_map: bytes, payloads: Sequence[tuple[Payload, bytes]]) -> bytes:
-    """The message up to its SIGN payload. `session_map` starts at the #CS field."""
+    """Builds the message up to its SIGN payload. `session_map` starts at the #CS field."""
     kinds = [*(kind for kind, _ in payloads), Payload.SIGN]
     header = _START + bytes([kinds[0], 1]) + csb_id + session_map  # PRF 1 is HMAC-SHA-256.
     return header + b"".join(

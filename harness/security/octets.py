@@ -8,7 +8,7 @@ def xor(left: bytes, right: bytes) -> bytes:
 
 
 def counted(data: bytes, width: int = 2) -> bytes:
-    """The data after its length."""
+    """Returns the data after its length."""
     return len(data).to_bytes(width) + data
 
 

@@ -68,7 +68,7 @@ class KeyStore:
         return self._random("group-master.hex", 32)
 
     def load(self) -> None:
-        """Read or make every secret now, so that a damaged file shows before a UE is waiting."""
+        """Reads or makes every secret now, so that a damaged file shows before a UE is waiting."""
         _ = self.token_key, self.kms_secrets, self.transport_key, self.group_secret
 
     def server_certificate(self, host: str, names: Sequence[str] = ()) -> Path:
@@ -175,7 +175,7 @@ def _write(path: Path, data: bytes) -> None:
 
 
 def _new_key() -> rsa.RSAPrivateKey:
-    """RSA, since the cipher suites of TS 36.579-1 and the RS256 tokens need it."""
+    """Makes an RSA key, since the cipher suites of TS 36.579-1 and the RS256 tokens need it."""
     return rsa.generate_private_key(65537, 2048)
 
 

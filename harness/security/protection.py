@@ -72,7 +72,7 @@ class Clear:
 
 
 def is_protected(body: Body) -> bool:
-    """Whether it is the signature body, or holds anything encrypted."""
+    """Tells whether this is the signature body, or holds anything encrypted."""
     if not body.is_xml:
         return body.media_type == SIGNATURE_TYPE
     try:
@@ -96,7 +96,7 @@ class Protection:
         self._security = security
 
     def protect(self, bodies: Sequence[Body], *, confidentiality: bool, integrity: bool) -> list[Body]:
-        """Encrypt, then sign. Bodies that are not XML pass through."""
+        """Encrypts, and then signs. Bodies that are not XML pass through."""
         sent = [self._encrypt(body) if confidentiality and body.is_xml else body for body in bodies]
         if not integrity or not any(body.is_xml for body in sent):
             return sent
@@ -111,7 +111,7 @@ class Protection:
         return [*sent, Body(SIGNATURE_TYPE, serialise(signatures))]
 
     def verify(self, bodies: Sequence[Body]) -> list[str]:
-        """Raise IntegrityError unless a good signature covers each XML body. Returns the vendor forms."""
+        """Raises IntegrityError unless a good signature covers each XML body. Returns the vendor forms."""
         signed = [body for body in bodies if body.is_xml]
         if not signed:
             return []
@@ -138,7 +138,7 @@ class Protection:
         return list(dict.fromkeys(forms))
 
     def decrypt(self, body: Body, charset: str | None = None) -> Clear:
-        """Raises DecryptionError, or XmlError for broken XML."""
+        """Decrypts a body. Raises DecryptionError, or XmlError for broken XML."""
         if not body.is_xml:
             return Clear(body.data, frozenset(), frozenset(), [])
         root = parse_xml(body.data, charset or body.charset)
@@ -149,7 +149,7 @@ class Protection:
         return Clear(serialise(root), frozenset(encrypted), frozenset(clear), list(dict.fromkeys(forms)))
 
     def encrypt_uri(self, uri: str) -> str:
-        """TS 33.180 9.3.4.3."""
+        """Encrypts a URI into another URI (TS 33.180 9.3.4.3)."""
         iv, sealed = map(to_base64, xmlenc.seal(self._cipher_key, uri.encode()))
         key_id, host = to_base64(self.csk_id), self._security.encrypted_uri_host
         return f"sip:{sealed};iv={iv};key-id={key_id};alg={_URI_ALGORITHM}@{host}"
@@ -183,7 +183,7 @@ class Protection:
         return references, forms
 
     def _decrypt(self, element: Element, forms: list[str], hidden: bool) -> Iterator[tuple[str, bool]]:
-        """Each covered or encrypted item, and whether it came encrypted. `hidden`: inside a plaintext."""
+        """Decrypts in place, and says of each item if it came encrypted. `hidden` is set in a plaintext."""
         name = local_name(element)
         for attribute, value in element.items():
             item = f"{name}@{attribute}"
@@ -218,7 +218,7 @@ class Protection:
             yield from self._decrypt(child, forms, hidden or child in inside)
 
     def _decrypt_uris(self, text: str, item: str, forms: list[str]) -> str:
-        """Wherever they stand in the text: a simple-filter has the client ID inside an XPath expression."""
+        """Decrypts URIs anywhere in the text, since a simple-filter has one inside an XPath expression."""
 
         def decrypt(uri: re.Match[str]) -> str:
             pairs = (unquote(parameter).partition("=") for parameter in uri["parameters"].split(";"))
@@ -254,7 +254,7 @@ def _bare(content_id: str) -> str:
 
 
 def _refers_to(reference: Reference, body: Body) -> bool:
-    """RFC 2392, or the Content-ID as it stands (TS 36.579-1 5.5.13.1)."""
+    """Matches a reference to a Content-ID, by RFC 2392 or as it stands (TS 36.579-1 5.5.13.1)."""
     target = re.sub(r"(?i)^cid:", "", reference.uri)
     return body.content_id is not None and _bare(body.content_id) in (_bare(target), _bare(unquote(target)))
 

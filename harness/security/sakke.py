@@ -42,12 +42,12 @@ def public_key(z: int) -> bytes:
 
 @lru_cache(maxsize=32)
 def receiver_key(z: int, identifier: bytes) -> bytes:
-    """The RSK (6.1.1)."""
+    """Derives the receiver's secret key, the RSK (6.1.1)."""
     return public_key(pow(int.from_bytes(identifier) + z, -1, _Q))
 
 
 def encapsulate(secret: bytes, identifier: bytes, kms_key: bytes) -> bytes:
-    """R and H (6.2.1)."""
+    """Encapsulates a secret as R and H (6.2.1)."""
     r = _hash_to_range(secret + identifier, _Q)
     return _commitment(r, identifier, kms_key) + xor(secret, _mask(_w(_powers_of_g().times(r))))
 
@@ -78,7 +78,7 @@ def _identity_point(identifier: bytes, kms_key: bytes) -> Point:
 
 
 def _hash_to_range(data: bytes, limit: int) -> int:
-    """HashToIntegerRange (5.1)."""
+    """Hashes data to an integer below the limit (5.1)."""
     digest, chain, stream = hashlib.sha256(data).digest(), bytes(32), b""
     while len(stream) * 8 < (limit - 1).bit_length():
         chain = hashlib.sha256(chain).digest()

@@ -22,7 +22,7 @@ class XmlError(ValueError):
 
 
 def parse_xml(data: bytes, charset: str | None = None) -> Element:
-    """The root element, without comments and processing instructions.
+    """Parses a document, and returns its root without comments and processing instructions.
 
     A byte order mark outranks `charset`, the Content-Type's parameter, which outranks the XML
     declaration (RFC 7303 3.2).
@@ -61,7 +61,7 @@ def serialise(root: Element, charset: str = "UTF-8") -> bytes:
 
 
 def splice(parent: Element, child: Element, text: str = "", elements: Sequence[Element] = ()) -> None:
-    """Put text and elements in the child's place. lxml alone would drop the text that follows it."""
+    """Puts text and elements in the child's place. lxml alone would drop the text that follows it."""
     place, tail = parent.index(child), child.tail or ""
     parent[place : place + 1] = elements
     for end, addition in ((place, text), (place + len(elements), tail)):

@@ -69,7 +69,7 @@ def append_signature(parent: Element, uri: str, octets: bytes, key: NamedKey, fo
 
 
 def check_signature(signature: Element, key: NamedKey) -> tuple[list[Reference], CanonicalForm]:
-    """What the signature vouches for. The caller compares each reference with its target."""
+    """Returns what the signature vouches for. The caller compares each reference with its target."""
     if mismatch := key.mismatch(key_name(signature)):
         raise IntegrityError(f"the signature has the {mismatch}")
     signed_info = _child(signature, "SignedInfo")

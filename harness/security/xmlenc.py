@@ -38,14 +38,14 @@ class NamedKey:
     id: bytes
 
     def derive(self, purpose: Purpose, user: str) -> Self:
-        """A working key of the same length (TS 33.180 F.1.4)."""
+        """Derives a working key of the same length (TS 33.180 F.1.4)."""
         return type(self)(derive(self.secret, purpose, user.encode(), self.id)[-len(self.secret) :], self.id)
 
     def key_info(self) -> Element:
         return ds.KeyInfo(ds.KeyName(to_base64(self.id)))
 
     def mismatch(self, name: str | None) -> str | None:
-        """What is wrong with the key name that came. It may be absent when the key is known otherwise."""
+        """Says what is wrong with the key name that came. It may be absent if the key is known."""
         try:
             if name is None or from_base64(name) == self.id:
                 return None
@@ -59,7 +59,7 @@ def key_name(element: Element) -> str | None:
 
 
 def seal(key: NamedKey, plaintext: bytes) -> tuple[bytes, bytes]:
-    """The IV, and the ciphertext with its tag."""
+    """Encrypts, and returns the IV and the ciphertext with its tag."""
     iv = secrets.token_bytes(IV_LENGTH)
     return iv, AESGCM(key.secret).encrypt(iv, plaintext, None)
 
@@ -82,7 +82,7 @@ def encrypt_content(element: Element, key: NamedKey) -> None:
 
 
 def decrypt_in_place(parent: Element, encrypted: Element, key: NamedKey) -> list[Element]:
-    """Replace an EncryptedData child by its plaintext, and return the elements that came of it."""
+    """Replaces an EncryptedData child by its plaintext, and returns the elements that came of it."""
     value = _cipher_value(encrypted, _AES_GCM, key)
     plaintext = re.sub(rb"\A\s*<\?xml\s[^>]*>", b"", unseal(key, value[:IV_LENGTH], value[IV_LENGTH:]))
     # The plaintext may lean on the namespace declarations around it.
@@ -97,7 +97,7 @@ def decrypt_in_place(parent: Element, encrypted: Element, key: NamedKey) -> list
 
 
 def wrap_key(plain: bytes, key: NamedKey) -> Element:
-    """RFC 3394 takes whole blocks, so zeros and a count are appended first, as XML Encryption pads."""
+    """Wraps a key by RFC 3394, after padding it to whole blocks with zeros and a count."""
     count = 8 - len(plain) % 8
     wrapped = keywrap.aes_key_wrap(key.secret, plain + count.to_bytes(count))
     return _enc.EncryptedKey(*_parts(_KEY_WRAP, key, wrapped))

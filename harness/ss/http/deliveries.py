@@ -83,7 +83,7 @@ class Deliveries:
         return self._folder / f"{hashlib.sha256(holder.encode(errors='replace')).hexdigest()[:32]}.json"
 
     def _load(self, holder: str) -> list[str]:
-        """A record that cannot be read is no evidence."""
+        """Reads a holder's record. One that cannot be read is no evidence."""
         with suppress(OSError, ValueError, LookupError, TypeError):
             record = json.loads(self._path(holder).read_bytes())
             if record["format"] == _FORMAT:

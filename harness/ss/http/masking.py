@@ -45,5 +45,5 @@ def _masked_form(form: bytes, password: str) -> bytes:
 
 
 def _joined(head: bytes, body: bytes) -> bytes:
-    """With a length that fits the masked body, so that the copy is still HTTP."""
+    """Joins head and body with a length that fits the masked body, so that the copy is still HTTP."""
     return _FRAMING.sub(b"Content-Length: %d" % len(body), head) + body if body else head

@@ -141,7 +141,7 @@ class HttpServices:
         return self._document_server.diff(selectors)
 
     def note_forms(self, forms: Sequence[str]) -> None:
-        """Journal each of the vendor forms that `Protection` reports, the first time that it comes."""
+        """Notes each of the vendor forms that `Protection` reports, the first time that it comes."""
         self._site.note_forms(*forms)
 
     @cached_property

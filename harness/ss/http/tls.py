@@ -76,7 +76,7 @@ class TlsStream:
         await self._run(lambda: self._tls.write(data))
 
     async def close(self) -> None:
-        """Send close_notify, without waiting for the peer's."""
+        """Sends close_notify, without waiting for the peer's."""
         with suppress(ssl.SSLError):
             self._tls.unwrap()
         await self._flush()

@@ -11,7 +11,7 @@ Polygon = tuple[Fix, ...]
 
 
 def contains(polygon: Polygon, point: Fix) -> bool:
-    """Count the edges that a ray to the east crosses."""
+    """Tells whether a point is inside, by counting the edges that a ray to the east crosses."""
     latitude, longitude = point
     crossings = sum(
         (a[0] > latitude) != (b[0] > latitude)

@@ -122,7 +122,7 @@ class Login:
             keys.open_group_key(message, initial)
 
     async def _watch(self, name: str, server: str, paths: Iterable[str]) -> Element:
-        """Subscribe to documents (RFC 5875), and return the first xcap-diff."""
+        """Subscribes to documents (RFC 5875), and returns the first xcap-diff."""
         protection = self._session.agent.protection
         first: list[Element] = []
 

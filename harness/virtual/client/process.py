@@ -50,7 +50,7 @@ class Process:
         self._soon(begin)
 
     def submit(self, answer: Mapping[str, str]) -> None:
-        """Fill in the login form."""
+        """Fills in the login form."""
         self._soon(lambda: self._session.answers.put_nowait(answer) if self._session else None)
 
     def act(self, action: str, **values: object) -> None:
@@ -65,7 +65,7 @@ class Process:
             self._session, self.display.logged_in = None, False
 
     def finish(self) -> None:
-        """Log out, and wait within a limit until all that was asked for has been done."""
+        """Logs out, and waits within a limit until all that was asked for has been done."""
         self._soon(lambda: self._act("log_out", {}) if self._session else None)
         self._soon(lambda: self._sessions.put_nowait(None))
         self._thread.join(_STOP_LIMIT_S)
