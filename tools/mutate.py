@@ -117,8 +117,8 @@ def _deciding_nodes(node: ast.AST) -> Iterator[ast.AST]:
             return
         case ast.Assign([target]) | ast.AugAssign(target) if _last_name(target) in _WORDING_NAMES:
             return
-        case ast.Call(function, arguments) if _last_name(function) in _DECIDING_ARGUMENTS:
-            children: list[ast.AST] = [arguments[at] for at in _DECIDING_ARGUMENTS[_last_name(function)]]
+        case ast.Call(ast.Name(called), arguments) if called in _DECIDING_ARGUMENTS:
+            children: list[ast.AST] = [arguments[at] for at in _DECIDING_ARGUMENTS[called]]
         case ast.Expr(ast.Call(function)) if _last_name(function) in _WORDING_FUNCTIONS:
             return
         case ast.FunctionDef(body=body):

@@ -19,10 +19,15 @@ _FAULTS = [*FAULTS.values(), *CONSOLE_FAULTS.values()]
 _INTRODUCTION = """\
 # Traceability
 
-What each step of each test case checks, the clause that each check rests on, and the faults of the reference
-client that trip it. `make docs` generates this page from the code and from `tools/interpretations.md`.
+This page shows what each step of each test case checks, the clause that each check rests on, and the faults
+of the reference client that trip it. The UE is the device under test, the SS is the System Simulator that plays
+the network, the MMI is the UE's man-machine interface, and a TP is a test purpose. `make docs` generates the
+page from the code and from `tools/interpretations.md`.
 
-[Test cases](#test-cases) · [Checks](#checks) · [Preamble](#preamble) · [Interpretations](#interpretations)
+[Test cases](#test-cases) · [Checks](#checks) · [Preamble](#preamble) · [Requirements](#requirements) ·
+[Interpretations](#interpretations) · [Mutation](#mutation-of-the-verdict-code)
+
+You can see any check at work by giving the reference client a fault:
 
 ```
 mcxbench faults                                  # what each fault does
@@ -30,13 +35,14 @@ mcxbench run --case 5.8 --fault p-id-fa-reused   # see one caught
 ```
 
 A fault that cannot act with the device's settings, such as a bad signature with integrity off, is refused.
-`client-exits` belongs to the console client, and goes into its `mmi.command` as `--fault client-exits`.
+A few faults need the console client: {console_faults}.
+Add `--fault NAME` to its `mmi.command` for those.
 
 ## Test cases
 
-Only steps with checks of their own are listed. A check in *italics* gives a warning there; any other fails.
-An unasked or unreadable request, and a client that exits, fail whichever step is running.
-Three groups of checks recur, and the steps name the group:
+Only steps with checks of their own are listed. A check in *italics* gives a warning there, and any other fails
+the step. The checks of the group **Throughout** hold whichever step is running. The other three groups recur,
+and the steps name them:
 """
 
 
@@ -55,7 +61,7 @@ def _names(rules: Iterable[Rule]) -> list[str]:
 
 
 def _groups(steps: Sequence[StepPlan]) -> dict[str, list[str]]:
-    """What all the steps that have a certain check share."""
+    """Returns the checks that all the steps of one kind share."""
 
     def shared(check: str) -> list[str]:
         having = [names for step in steps if check in (names := _names(step.rules))]
@@ -101,12 +107,14 @@ def render() -> str:
     groups = _groups(steps)
     rules = [*conduct.BACKGROUND_RULES, *(rule for step in steps for rule in step.rules)]
     stalling = [(f"`{f.name}`", f.description, f.check or "None") for f in _FAULTS if f.tp is None]
+    listed = {"Throughout": _names(conduct.BACKGROUND_RULES), **groups}
     blocks = [
-        _INTRODUCTION,
-        _table("Group, Checks", ((f"**{group}**", ", ".join(names)) for group, names in groups.items())),
+        _INTRODUCTION.format(console_faults=_code(CONSOLE_FAULTS)),
+        _table("Group, Checks", ((f"**{group}**", ", ".join(names)) for group, names in listed.items())),
         *(block for case, one in zip(SHIPPED, outlines, strict=True) for block in _case(case, one, groups)),
         "## Checks\n",
-        "Where a check has several clauses, a finding cites the one for its step.\n",
+        "Where a check has several clauses, a finding cites the one for its step. In a message that no test\n"
+        "purpose covers, such as a refresh, a check that would fail a step gives a warning.\n",
         _table("Check, What holds, Fails by, Warns by, Tripped by", _checks(rules)),
         "## Preamble\n",
         "These faults make the case `inconc`. The reason names the stage that was awaited, and the cause.\n",

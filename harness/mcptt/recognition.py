@@ -3,7 +3,15 @@
 from harness.mcptt import conduct, tables
 from harness.mcptt.checks import Finding, Received, Table
 from harness.mcptt.header_checks import event_of, is_initial
-from harness.mcptt.names import COMMAND, Topic
+from harness.mcptt.names import (
+    ALIAS_REQUEST,
+    COMMAND,
+    PIDF,
+    POC_SETTINGS,
+    SELECTION_REQUEST,
+    SELECTION_RESPONSE,
+    Topic,
+)
 from harness.mcptt.services import names_mcptt
 from harness.sip.dialog import dialog_key
 
@@ -39,8 +47,7 @@ def _subscribe(seen: Received) -> Table:
     request, package = seen.request, event_of(seen.request)
     if seen.topic is None and package not in (None, "presence", "poc-settings"):
         return tables.any_request("SUBSCRIBE")
-    named = seen.content.request_uri or _SOME_USER
-    kind, user = seen.topic or Topic("poc-settings" if package == "poc-settings" else "affiliation", named)
+    kind, user = _meant_topic(seen)
     dialog = None if is_initial(seen) else dialog_key(request)
     ending = request.expires == 0
     if kind == "poc-settings":
@@ -56,6 +63,18 @@ def _subscribe(seen: Received) -> Table:
     return tables.fetch(table) if ending and not dialog else table
 
 
+def _meant_topic(seen: Received) -> Topic:
+    """Goes by the body and by Accept where Event is missing or does not agree with them."""
+    if seen.dialog:
+        return seen.dialog.topic
+    user, accept = seen.content.request_uri or _SOME_USER, str(seen.request.lines("Accept")).lower()
+    only_settings = POC_SETTINGS.content_type in accept and PIDF.content_type not in accept
+    if event_of(seen.request) == "poc-settings" or only_settings:
+        return Topic("poc-settings", user)
+    aliases = seen.content.info_text("anyExt", "request-type") == ALIAS_REQUEST
+    return Topic("alias" if aliases else "affiliation", user)
+
+
 def _publish(seen: Received) -> Table:
     if seen.refresh and not seen.request.body:
         return tables.publication_refresh()
@@ -63,23 +82,28 @@ def _publish(seen: Received) -> Table:
         return tables.any_request("PUBLISH")
     kind, user = seen.topic or Topic("affiliation", _SOME_USER)
     user = (kind == "alias" and seen.user) or user
-    return tables.any_publication(Topic(kind, user), own=seen.is_own(user), removes=seen.request.expires == 0)
+    removes = seen.request.expires == 0 or (seen.content.root(PIDF) is not None and not seen.listed)
+    return tables.any_publication(Topic(kind, user), own=seen.is_own(user), removes=removes)
 
 
 def _message(seen: Received) -> Table:
     content, selection = seen.content, seen.selection
     if content.has(COMMAND):
         return tables.affiliation_request(content.request_uri or _SOME_USER, None)
+    # The raw body is searched too, so that a type in the wrong place or part is still recognised.
     user, group = next(iter(content.resources), _SOME_USER), content.request_uri or _SOME_GROUP
     outcome = content.info_text("anyExt", "selected-group-change-outcome")
-    if outcome is not None or "group-selection" in (content.info_text("anyExt", "response-type") or ""):
+    if outcome is not None or SELECTION_RESPONSE.encode() in seen.request.body:
         if selection:
             user, group = selection.caller or user, selection.group or group
         confirmed = selection and selection.confirmed
         return tables.selection_response(
             user, group, "fail" if outcome == "fail" and not confirmed else "success"
         )
-    if "group-selection" in (content.info_text("anyExt", "request-type") or ""):
+    if (
+        b"group-selection-" in seen.request.body
+        or content.info_text("anyExt", "request-type") == SELECTION_REQUEST
+    ):
         return tables.selection_request(user, group)
     return tables.any_request("MESSAGE")
 

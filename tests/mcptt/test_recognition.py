@@ -30,6 +30,8 @@ SEALED_INFO = edited(
     'type="Encrypted"><EncryptedData xmlns="http://www.w3.org/2001/04/xmlenc#"/>',
 )
 WISHES = {"pidf-adds", "pidf-drops"}
+ACCEPTS_SETTINGS = "application/poc-settings+xml"
+MISPLACED = info(GROUP_A, "<request-type>group-selection-change-request</request-type>")
 SETTINGS = {"Event": "poc-settings"}
 
 
@@ -53,6 +55,13 @@ def ue():
         (lambda ue: ue.subscribe(info(B), Expires=0), set()),
         (lambda ue: ue.subscribe(info(B), Expires=60), {"expires"}),
         (lambda ue: ue.subscribe(info(B), Event=None), {"event"}),
+        (lambda ue: ue.subscribe(info(request_type=ALIAS_TYPE), Event=None), {"event"}),
+        (lambda ue: ue.subscribe(info(), Accept=ACCEPTS_SETTINGS), {"event"}),
+        (lambda ue: ue.subscribe(info(B), Accept=f"{ACCEPTS_SETTINGS}, application/pidf+xml"), set()),
+        (lambda ue: ue.subscribe(info(), **SETTINGS, Accept="application/pidf+xml"), {"accept"}),
+        (lambda ue: ue.publish(info(), alias_pidf()), {"expires"}),
+        (lambda ue: ue.publish(info(), alias_pidf(ALIAS), Expires=0), set()),
+        (lambda ue: ue.request("MESSAGE", MISPLACED, resource_list(C)), {"accept-contact", "request-type"}),
         (lambda ue: ue.subscribe(), {"mcptt-info"}),
         (lambda ue: ue.subscribe(**SETTINGS), {"mcptt-info"}),
         (lambda ue: ue.subscribe(info(), Event="conference", Expires=60), set()),
