@@ -225,7 +225,9 @@ def _describe_stall(bench: Bench, how_long: str = "") -> str:
     awaited = next(iter([*refusals, *_awaited(bench)]), "nothing")
     causes = "; ".join(f"At {stage}, {_with_setting(refusal)}" for stage, refusal in refusals.items())
     if not causes and "service authorisation" in bench.ss.status.stages and _missing_stages(bench):
-        causes = "If the UE holds an old copy, clear its data. If it never asks, list the stage under preloaded"
+        causes = (
+            "If the UE holds an old copy, clear its data. If it never asks, list the stage under preloaded"
+        )
     return f"reached {reached}; awaited {awaited}{how_long}. {causes}".strip(" .")
 
 
