@@ -21,6 +21,7 @@ _TUNSETIFF, _TUN_WITHOUT_PACKET_INFO = 0x400454CA, 0x1001
 _SO_REUSEPORT, _SO_BINDTODEVICE = 15, 25
 _MTU = 65000  # so that a datagram is never cut into fragments before it is read
 _SEGMENT_OCTETS = 1200  # so that a TCP segment needs no fragments after it is wrapped
+_ANY_ADDRESS = "127.50.0.1"  # A device without one takes in nothing while a reverse-path filter is on.
 _CARRIED = (socket.IPPROTO_TCP, socket.IPPROTO_UDP)
 
 
@@ -53,7 +54,7 @@ class TunDevice:
             if self.family == socket.AF_INET:
                 # The peer's packets seem to come by the wrong device, and may come from this very PC.
                 netlink.bring_up(self.name, _MTU, rp_filter=2, accept_local=1, route_localnet=1)
-                netlink.add_address(self.name, host, 32)
+                netlink.add_address(self.name, _ANY_ADDRESS, 32)
             else:
                 netlink.bring_up(self.name, _MTU)
                 netlink.add_last_resort_ipv6_route(self.name)

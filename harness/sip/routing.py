@@ -12,7 +12,7 @@ from harness.sip.errors import SipSyntaxError
 from harness.sip.flow import Address, Flow, ProtectedPath
 from harness.sip.headers import Via, parse_name_addr
 from harness.sip.transport import Network
-from harness.sip.uri import DEFAULT_PORT, parse_uri
+from harness.sip.uri import DEFAULT_PORT, is_address, parse_uri
 
 #: A longer request goes by TCP, if the client takes that (RFC 3261 18.1.1).
 MAX_DATAGRAM_OCTETS = 1300
@@ -28,14 +28,15 @@ class Hop(NamedTuple):
 
 
 def next_hop(flow: Flow, uri: str, routes: Sequence[str]) -> Hop | None:
-    """The top Route, or else the Request-URI, if that names the flow's own remote host."""
+    """Returns the top Route, or else the Request-URI, if that names the flow's own remote host."""
     with suppress(SipSyntaxError):
         targets = [parse_uri(parse_name_addr(route).uri) for route in routes]
         # A strict router stands in the Request-URI, and the client's Contact is then the last Route.
-        if not targets or "lr" not in targets[-1].params:
-            targets.insert(0, parse_uri(uri))
-        if targets[0].host == flow.remote[0].partition("%")[0]:
-            return Hop(targets[0].port or DEFAULT_PORT, (targets[0].params.get("transport") or "").lower())
+        hop = targets[0] if targets and "lr" in targets[-1].params else parse_uri(uri)
+        # No name is looked up. A proxy that gives its name and its port is taken to be the flow's host.
+        named_proxy = targets and hop.port and not is_address(hop.host)
+        if named_proxy or hop.host == flow.remote[0].partition("%")[0]:
+            return Hop(hop.port or DEFAULT_PORT, (hop.params.get("transport") or "").lower())
     return None
 
 
@@ -70,9 +71,9 @@ class Router:
         """A request leaves from the SS's client port, for the UE's server port (TS 33.203 7.1)."""
         datagrams = path.datagrams()
         if large or flow.transport == "tcp":
-            yield from self._connections(datagrams.local, datagrams.remote, optional=True, ipsec=path)
-            if own := [one for one in self._network.open_flows() if one.ipsec is path]:
-                yield own[-1]
+            optional = flow.transport == "udp" or not flow.closed
+            yield from self._connections(datagrams.local, datagrams.remote, optional=optional, ipsec=path)
+            yield from [one for one in self._network.open_flows(accepted=True) if one.ipsec is path][-1:]
         yield datagrams
 
     def _streams(self, flow: Flow, hop: Hop | None) -> Iterator[Flow]:

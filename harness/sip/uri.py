@@ -86,6 +86,11 @@ def parse_host(text: str) -> str:
     raise violation("not a host name or an IP address", text)
 
 
+def is_address(host: str) -> bool:
+    """Whether a host that has been parsed is an IP address, rather than a name."""
+    return ":" in host or bool(_IPV4.fullmatch(host))
+
+
 def parse_port(digits: str | None) -> int | None:
     return None if digits is None else parse_number(digits, 65535, "the port")
 

@@ -1,6 +1,6 @@
 """Decides which registration a request belongs to, and refuses one that belongs to none."""
 
-from harness.mcptt.names import ICSI
+from harness.mcptt.services import names_mcptt
 from harness.sip.flow import Flow
 from harness.sip.message import Request
 from harness.sip.uri import same_uri
@@ -32,8 +32,7 @@ def find_sender(state: State, flow: Flow, request: Request) -> Binding:
 
 
 def is_for_mcptt(request: Request, psi: str) -> bool:
-    services = request.values("P-Preferred-Service") + request.values("P-Asserted-Service")
-    return ICSI in map(str.lower, services) or same_uri(request.uri, psi)
+    return names_mcptt(request) or same_uri(request.uri, psi)
 
 
 def _forbidden(request: Request, why: str) -> Refusal:

@@ -15,12 +15,11 @@ from harness.sip.flow import Flow
 from harness.sip.headers import parse_credentials
 from harness.sip.ipsec.associations import AssociationSet
 from harness.sip.message import Request
-from harness.sip.uri import parse_uri
+from harness.sip.uri import is_address, parse_uri
 from harness.ss.registration_refusal import RegistrationRefusal
 from harness.ss.security_agreement import SecurityAgreement
 
 _KEPT_NONCES = 64
-_DOMAIN = re.compile(r"(?:[A-Za-z0-9-]+\.)*[A-Za-z][A-Za-z0-9-]*")
 _REALM = re.compile(r"[ !#-\[\]-~]+")  # what needs no escape between quotes
 
 Credentials = dict[str, str]
@@ -157,7 +156,7 @@ class Authenticator:
         if _REALM.fullmatch(realm := named.get("realm", "")):
             return realm
         host = parse_uri(request.uri).host
-        return host if _DOMAIN.fullmatch(host) and "." in host else self._home_domain
+        return host if "." in host and not is_address(host) else self._home_domain
 
 
 def _credentials(request: Request) -> Iterator[Credentials]:

@@ -1,6 +1,8 @@
 """Agrees on IPsec with a UE that offers it (RFC 3329, TS 33.203 7.2 and 7.4, TS 24.229 5.2.2.2)."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from ipaddress import ip_address
 from weakref import WeakKeyDictionary
 
 from harness.security.aka import Vector
@@ -55,7 +57,11 @@ class _Origin:
 class SecurityAgreement:
     """Keeps the security associations. They outlive a case, as they do in a UE that stays registered."""
 
-    def __init__(self, host: str, endpoint: Endpoint, observer: Observer, *, aka: bool) -> None:
+    def __init__(
+        self, host: str, endpoint: Endpoint, observer: Observer, on_drop: Callable[[str], None], *, aka: bool
+    ) -> None:
+        """`on_drop` is told of each dropped packet, since it may have held a request that a step awaits."""
+        self._on_drop = on_drop
         self._host, self._endpoint, self._observer, self._aka = host, endpoint, observer, aka
         self._tunnel: EspTunnel | None = None
         #: Of the temporary sets.
@@ -111,6 +117,8 @@ class SecurityAgreement:
         if self._tunnel is None:
             if obstacle := ipsec_obstacle():
                 raise _bench_lacks(str(obstacle))
+            if (host := ip_address(self._host)).version == 6 and (host.is_loopback or host.is_link_local):
+                raise _bench_lacks("ss.host is ::1 or link-local. Give the station another address")
             try:
                 self._tunnel = EspTunnel(
                     self._host, self._endpoint.network, self._drops.count, self._cannot_send
@@ -162,6 +170,7 @@ class SecurityAgreement:
 
     def _report_drop(self, cause: DropCause, text: str) -> None:
         self._observer.record("note", text=f"SS: {text}")
+        self._on_drop(text)
         unfinished = self._tunnel and any(not one.established for one in self._tunnel.sets)
         if unfinished and cause in (DropCause.ALTERED, DropCause.CLEAR, DropCause.MISDIRECTED):
             why = f"the UE was challenged, and then the SS had to drop a packet that came {cause}"

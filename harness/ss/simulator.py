@@ -56,7 +56,9 @@ class SystemSimulator(Observer):
         self._endpoint = Endpoint(settings.station.ss.host, self)
         self._endpoint.timer_f = settings.station.timeouts.message
         aka = settings.device.sip.auth == "aka"
-        self._agreement = SecurityAgreement(settings.station.ss.host, self._endpoint, self, aka=aka)
+        self._agreement = SecurityAgreement(
+            settings.station.ss.host, self._endpoint, self, self._on_drop, aka=aka
+        )
         self._authenticator = Authenticator(settings.device, settings.pixit.domain, self._agreement)
         self._http: HttpServices | None = None
         self._dns: DnsServer | None = None
@@ -269,6 +271,9 @@ class SystemSimulator(Observer):
     def on_malformed(self, malformed: Malformed) -> None:
         self._server.on_malformed(malformed)
         self._wake()
+
+    def _on_drop(self, text: str) -> None:
+        self._server.expectations.note_passed_over(None, text)
 
     def on_limit(self, text: str) -> None:
         if text not in self._limits_met:

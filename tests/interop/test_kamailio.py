@@ -63,11 +63,11 @@ class Kamailio:
         self.start()
 
 
-def proxied_run(folder, transport, *cases):
+def proxied_run(folder, transport, case):
     client = ["{python}", "-m", "harness.virtual.client", "--proxy", "{}:{}".format(*PROXY)]
     device = {"mmi": {"command": [*client, "--provisioning", "{provisioning}", "--transport", transport]}}
     station = merged(QUICK, {"ss": {"sip_port": SS_PORT}})
-    return make_run(folder, *cases, station=station, device=device, shipped=IP_ONLY)
+    return make_run(folder, case, station=station, device=device, shipped=IP_ONLY)
 
 
 def requests_of_the_ss(outcome):
@@ -75,14 +75,14 @@ def requests_of_the_ss(outcome):
     return [text for text in sent if not text.startswith("SIP/")]
 
 
-@pytest.mark.parametrize("transport", ["udp", "tcp"])
+@pytest.mark.parametrize(
+    ("to_proxy", "to_ss", "case"), [("udp", "udp", "5.3"), ("tcp", "tcp", "5.3"), ("tcp", "udp", "6.1.4.2")]
+)
 @in_namespaces
-def test_cases_pass_with_every_message_through_the_proxy(tmp_path, transport):
-    with closing(Kamailio(tmp_path, transport)):
-        outcome = finish(proxied_run(tmp_path, transport, "5.3", "6.1.4.2"), tmp_path)
-    assert outcome.verdicts == {"5.3": "pass", "6.1.4.2": "pass"}, [
-        case["reason"] for case in outcome.result["cases"]
-    ]
+def test_cases_pass_with_every_message_through_the_proxy(tmp_path, to_proxy, to_ss, case):
+    with closing(Kamailio(tmp_path, to_ss)):
+        outcome = finish(proxied_run(tmp_path, to_proxy, case), tmp_path)
+    assert outcome.case["verdict"] == "pass", outcome.case["reason"]
     requests = requests_of_the_ss(outcome)
     assert {text.split()[0] for text in requests} == {"NOTIFY", "MESSAGE"}
     assert all("\r\nRoute: <sip:127.0.0.1:5070" in text for text in requests)
@@ -95,5 +95,5 @@ def test_a_proxy_that_restarts_in_mid_case_is_reached_anew_at_its_path(tmp_path)
         run = proxied_run(tmp_path, "tcp", "6.1.4.2")
         at(run, kamailio.restart, kind="step_end", step="4")
         outcome = finish(run, tmp_path)
-    assert outcome.verdicts == {"6.1.4.2": "pass"}, [case["reason"] for case in outcome.result["cases"]]
+    assert outcome.case["verdict"] == "pass", outcome.case["reason"]
     assert any(one["direction"] == "tx" and one["remote"][1] == 5070 for one in outcome.records("sip"))

@@ -53,6 +53,8 @@ async def answered(peer, sent):
         ("sip:127.0.0.1:7", ["<sip:127.0.0.1:8;lr>", "<sip:ue@127.0.0.1:9>"], Hop(7)),
         ("sip:127.0.0.1:7", ["<sip:192.0.2.1:8;lr>"], None),
         ("sip:127.0.0.1:7", ["<sip:proxy.example;lr>"], None),
+        ("sip:127.0.0.1:7", ["<sip:proxy.example:8;lr>"], Hop(8)),
+        ("sip:ue.invalid:7", [], None),
         ("sip:127.0.0.1:7;maddr=192.0.2.1", [], Hop(7)),
     ],
 )

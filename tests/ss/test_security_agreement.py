@@ -7,6 +7,7 @@ import subprocess
 import sys
 import time
 from contextlib import closing, contextmanager
+from pathlib import Path
 
 import pytest
 from scapy.layers.inet import IP, UDP
@@ -14,16 +15,17 @@ from scapy.layers.l2 import Ether
 from scapy.utils import wrpcap
 
 from harness.linux.tun import Segment
+from harness.mcptt import tables
 from harness.security.aka import Card
 from harness.settings.device import Usim
 from harness.sip.ipsec.mechanisms import ALGORITHMS
-from harness.sip.ipsec.privileges import ipsec_obstacle
+from harness.sip.ipsec.privileges import Obstacle, ipsec_obstacle
 from harness.ss import security_agreement
 from tests.support.ipsec_ue import REQUIRED, IpsecUe
-from tests.support.live_ss import live_ss
+from tests.support.live_ss import live_ss, played_run
 from tests.support.namespaces import IPV4, IPV6, give_up_capabilities, in_namespaces
 from tests.support.outside import program
-from tests.support.raw_ue import PATIENCE_S, PUBLIC_ID, authorization, info, nonce_of
+from tests.support.raw_ue import PATIENCE_S, PUBLIC_ID, A, authorization, info, nonce_of
 
 OFFER = "ipsec-3gpp;alg=hmac-md5-96;spi-c=300;spi-s=301;port-c=6401;port-s=6400"
 TSHARK = {
@@ -118,6 +120,26 @@ def test_scapy_and_tshark_accept_every_packet_under_each_pair_of_algorithms(host
     assert sum(line.endswith("NOTIFY") for line in lines) >= len(ALGORITHMS)
 
 
+@pytest.mark.parametrize(
+    ("host", "ss_host", "own"),
+    [
+        (IPV4, IPV4, None),
+        (IPV4, "127.0.0.1", "127.0.0.1"),
+        (IPV4, "127.0.0.1", "127.0.0.2"),
+        (IPV6, IPV6, IPV6),
+    ],
+)
+@in_namespaces
+def test_a_strict_reverse_path_filter_and_a_client_on_the_same_pc_are_no_obstacle(host, ss_host, own):
+    try:
+        Path("/proc/sys/net/ipv4/conf/all/rp_filter").write_text("1")
+    except OSError as error:
+        pytest.skip(f"the filter cannot be switched on: {error}")
+    with live_ss(ss_host, sip={"auth": "aka"}) as ss, closing(IpsecUe(ss.given, own)) as phone:
+        converse(phone)
+        assert texts(ss, "note") == []
+
+
 @in_namespaces
 def test_bad_packets_are_dropped_and_counted_and_the_ue_is_still_served():
     with bench() as (ss, phone):
@@ -130,6 +152,7 @@ def test_bad_packets_are_dropped_and_counted_and_the_ue_is_still_served():
             )
             return phone.seal(associations, Segment(IPV4, 17, bytes(datagram)[20:]), by=ports)
 
+        awaited = ss.expect(tables.affiliation_subscribe(A, own=True))
         phone.inject(bytes(phone.wire[0].payload))
         phone.inject((packet := sealed())[:-1] + bytes([packet[-1] ^ 1]))
         phone.inject(sealed(source=ports[0] ^ 1))
@@ -146,6 +169,7 @@ def test_bad_packets_are_dropped_and_counted_and_the_ue_is_still_served():
             "with an unknown SPI (1 so far in this case)",
             "with the wrong address or ports for the SPI (1 so far in this case)",
         ]
+        assert "IPsec dropped a packet" in ss.settled(lambda: awaited.passed_over)
         ue.authorise()
 
 
@@ -281,6 +305,18 @@ def test_without_the_privileges_the_refusal_says_what_to_grant_and_a_mere_offer_
         assert ue.ask(ue.register(Security_Client=OFFER, Authorization=answer)).status == 200
         assert texts(ss, "deviation") == ["SIP registration uses AKA, without IPsec"]
         assert "CAP_NET_ADMIN" in texts(ss, "note")[0]
+
+
+def test_a_ue_that_the_bench_cannot_give_ipsec_is_not_blamed(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        security_agreement, "ipsec_obstacle", lambda: Obstacle("No CAP_NET_ADMIN", "Grant it")
+    )
+    with played_run(tmp_path, "5.5", {"sip": {"auth": "aka"}}, refused=0.1) as played:
+        played.asked("log_in")
+        ue = played.ue()
+        assert ue.ask(ue.register(Security_Client=OFFER, **REQUIRED)).status == 420
+        case = played.outcome.case
+    assert (case["verdict"], "No CAP_NET_ADMIN. Grant it" in case["reason"]) == ("error", True)
 
 
 def test_on_windows_the_obstacle_names_linux(monkeypatch):

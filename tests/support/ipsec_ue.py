@@ -6,7 +6,7 @@ import re
 import select
 import socket
 import threading
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 
 from scapy.layers.inet import IP
 from scapy.layers.inet6 import IPv6
@@ -67,13 +67,16 @@ class Offer:
 class IpsecUe:
     """`clear` speaks to the SS's open port. `wire` holds the ESP packets of both directions."""
 
-    def __init__(self, given):
+    def __init__(self, given, host=None):
+        """With `host`, it is a client on the SS's own PC, at that address."""
+        self._side = lambda: nullcontext(host) if host else on_the_phone(given.ss_host)
         self.ss_host, self.algorithms = given.ss_host, ("hmac-sha-1-96", "aes-cbc")
         self._resources = resources = ExitStack()
-        with on_the_phone(self.ss_host) as self.host:
+        with self._side() as self.host:
             self._tun = TunDevice(self.host)
             resources.callback(self._tun.close)
             self._esp = resources.enter_context(socket.socket(self._tun.family, socket.SOCK_RAW, 50))
+        self._esp.bind((self.host, 0))
         self.clear = self.unprotected(given.sip_port)
         self.server = self._bind(socket.SOCK_DGRAM, 0)
         self.listener = self._bind(socket.SOCK_STREAM, self.server.getsockname()[1])
@@ -90,7 +93,7 @@ class IpsecUe:
         assert self._faults.empty(), self._faults.get()
 
     def unprotected(self, port, transport="udp"):
-        with on_the_phone(self.ss_host):
+        with self._side():
             return self._kept(RawUe(self.ss_host, port, transport, source=self.host))
 
     def offer(self, client=None):
@@ -152,7 +155,7 @@ class IpsecUe:
         return ue
 
     def _bind(self, kind, port):
-        with on_the_phone(self.ss_host):
+        with self._side():
             sock = self._resources.enter_context(self._tun.bind(kind, port))
         sock.settimeout(PATIENCE_S)
         return sock
@@ -173,8 +176,10 @@ class IpsecUe:
         packet = self._esp.recv(65536)
         packet = packet if ":" in self.host else packet[4 * (packet[0] & 15) :]
         outer = self._header(self.ss_host, self.host, 50) / Raw(packet)
-        self.wire.append(outer)
         spi = int.from_bytes(packet[:4])
+        if self.host == self.ss_host and spi < 2**31:
+            return  # its own
+        self.wire.append(outer)
         ports, association = next(one.inbound[spi] for one in self.sets if spi in one.inbound)
         inner = association.decrypt(type(outer)(bytes(outer)))  # raises if the ICV is wrong
         segment = Segment(self.ss_host, inner.nh if ":" in self.host else inner.proto, bytes(inner.payload))

@@ -13,7 +13,7 @@ from harness.runs.settings import load
 from harness.settings.errors import SettingsError
 from tests.support.namespaces import IPV6, in_namespaces
 from tests.support.outside import program
-from tests.support.runs import COMMAND, PATIENT, Outcome, at, finish, make_run, run_cases, settings_file
+from tests.support.runs import COMMAND, PATIENT, Outcome, at, finish, make_run, settings_file
 
 SHIPPED = ("virtual-ipsec", "virtual-phone")
 
@@ -43,11 +43,15 @@ def test_the_command_passes_every_case_under_ipsec_without_privileges(tmp_path):
 
 @pytest.mark.parametrize("host", [IPV6])
 @in_namespaces
-def test_a_phone_on_udp_and_ipv6_passes_with_long_requests_by_tcp(tmp_path, host):
-    changes = {"station": {"ss": {"host": host}}, "device": {"virtual": {"transport": "udp"}}}
-    outcome = run_cases(tmp_path, "6.1.4.2", shipped=SHIPPED, **changes)
+def test_a_phone_on_udp_and_ipv6_resynchronises_and_registers_again_in_mid_case(tmp_path, host):
+    device = {"virtual": {"transport": "udp", "habits": ["background-requests"]}}
+    run = make_run(tmp_path, "6.1.4.2", shipped=SHIPPED, station={"ss": {"host": host}}, device=device)
+    at(run, lambda: setattr(run.virtual._app._handset.card, "sqn", 1 << 30), kind="stage", stage="token")
+    outcome = finish(run, tmp_path)
     assert outcome.verdicts == {"6.1.4.2": "pass"}
-    assert {one["transport"] for one in outcome.records("sip") if one.get("ipsec")} == {"udp", "tcp"}
+    messages = outcome.records("sip")
+    assert {one["transport"] for one in messages if one["ipsec"]} == {"udp", "tcp"}
+    assert [one["ipsec"] for one in messages if "auts=" in one.get("text", "")] == [False]
 
 
 @pytest.mark.parametrize("host", [IPV6])

@@ -25,8 +25,7 @@ def ipsec_obstacle() -> Obstacle | None:
     if missing := _missing_capabilities():
         return Obstacle(
             f"IPsec needs {' and '.join(missing)}, which mcxbench does not have",
-            "Install it in an environment made by `python3 -m venv --copies`, and run "
-            f"`sudo setcap cap_net_admin,cap_net_raw+ep {_interpreter()}`. docs/ipsec.md has other ways",
+            f"{_how_to_grant()}. docs/ipsec.md has other ways",
         )
     if not os.access(TUN_PATH, os.R_OK | os.W_OK):
         return Obstacle(
@@ -46,7 +45,9 @@ def _missing_capabilities() -> list[str]:
     return [name for name, bit in _CAPABILITIES.items() if not held >> bit & 1]
 
 
-def _interpreter() -> str:
-    """The file to grant them to. That is never the system's own Python, which every user can run."""
-    own_copy = sys.prefix != sys.base_prefix and not Path(sys.executable).is_symlink()
-    return sys.executable if own_copy else "ENVIRONMENT/bin/python3"
+def _how_to_grant() -> str:
+    """Names an interpreter of mcxbench's own, and never the system's, which every user can run."""
+    setcap = "sudo setcap cap_net_admin,cap_net_raw+ep"
+    if sys.prefix != sys.base_prefix and not Path(sys.executable).is_symlink():
+        return f"Run `{setcap} {sys.executable}`"
+    return f"Install mcxbench after `python3 -m venv --copies ENV`, and run `{setcap} ENV/bin/python3`"

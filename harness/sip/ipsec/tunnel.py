@@ -42,6 +42,7 @@ class EspTunnel:
         self._by_spi: dict[int, AssociationSet] = {}
         #: A UE may offer the same ports again. They belong to the set that it last used on them.
         self._by_ports: dict[tuple[str, PortPair], AssociationSet] = {}
+        self._challenged: set[str] = set()
         self._closing: set[asyncio.Task[None]] = set()
         with ExitStack() as resources:
             self._tun = resources.enter_context(closing(TunDevice(host)))
@@ -75,6 +76,7 @@ class EspTunnel:
         new = AssociationSet(ue, offered, own, port, ck, ik)
         self._by_spi.update(dict.fromkeys(new.inbound, new))
         self._by_ports[ue, (own.port_c, offered.port_s)] = new
+        self._challenged.add(ue)
         self.keep(new, seconds)
         return new
 
@@ -140,8 +142,8 @@ class EspTunnel:
     def _open(self, sender: str, packet: bytes) -> None:
         spi = int.from_bytes(packet[:4])
         if not (associations := self._by_spi.get(spi)):
-            if sender == self._tun.host:
-                return  # The SS's own packet, on its way to a client on this PC.
+            if sender == self._tun.host or sender not in self._challenged:
+                return  # The SS's own packet to a client on this PC, or one of a VPN.
             raise Dropped(DropCause.UNKNOWN_SPI)
         if sender != associations.ue:
             raise Dropped(DropCause.MISDIRECTED)
