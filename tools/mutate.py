@@ -230,9 +230,7 @@ def main() -> int:
     harmless = set(HARMLESS.read_text(encoding="utf-8").splitlines())
     unexplained = [name for name in mutation.survivors if name not in harmless]
     print(*unexplained, sep="\n")
-    print(
-        f"{mutation.tried} mutants, {len(mutation.survivors)} survived, {len(unexplained)} not known as harmless"
-    )
+    print(f"{mutation.tried} mutants, {len(mutation.survivors)} survivors, {len(unexplained)} unexplained")
     return 1 if unexplained else 0
 
 

@@ -20,9 +20,9 @@ _INTRODUCTION = """\
 # Traceability
 
 This page shows what each step of each test case checks, the clause that each check rests on, and the faults
-of the reference client that trip it. The UE is the device under test, the SS is the System Simulator that plays
-the network, the MMI is the UE's man-machine interface, and a TP is a test purpose. `make docs` generates the
-page from the code and from `tools/interpretations.md`.
+of the reference client that trip it. The UE is the device under test, the SS is the System Simulator that
+plays the network, the MMI is the UE's man-machine interface, and a TP is a test purpose. `make docs` generates
+the page from the code and from `tools/interpretations.md`.
 
 [Test cases](#test-cases) · [Checks](#checks) · [Preamble](#preamble) · [Requirements](#requirements) ·
 [Interpretations](#interpretations) · [Mutation](#mutation-of-the-verdict-code)
@@ -40,9 +40,9 @@ Add `--fault NAME` to its `mmi.command` for those.
 
 ## Test cases
 
-Only steps with checks of their own are listed. A check in *italics* gives a warning there, and any other fails
-the step. The checks of the group **Throughout** hold whichever step is running. The other three groups recur,
-and the steps name them:
+Only steps with checks of their own are listed. A check in *italics* gives a warning there, and any other
+fails the step. The checks of the group **Throughout** hold whichever step is running. The other three groups
+recur, and the steps name them:
 """
 
 
