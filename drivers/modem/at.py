@@ -66,7 +66,7 @@ def _registration(reply: "Reply") -> str | None:
     The unsolicited form lacks the leading <n>. Only an <n> of 2 or more brings a location, so a longer
     line with a lower one is taken only if there is no better.
     """
-    well_formed = _find(reply, r"\+CEREG: *(?=[2-5]|\d, *\d+$)\d, *(\d{1,2})(?:,.*)?")
+    well_formed = _find(reply, r"\+CEREG: *0*(?=[2-5]|\d, *\d+$)\d, *0{0,2}(\d{1,2})(?:,.*)?")
     return well_formed or _find(reply, r"\+CEREG: *\d, *(\d{1,2}),.*")
 
 
@@ -94,7 +94,7 @@ class AtModem(Modem[AtOptions]):
 
     def identity(self) -> dict[str, str]:
         model = rf'(?:\+CGMM: *|{_PLAIN})"?(.+?)"?'
-        imei = r'(?:\+CGSN: *|IMEI: *)?"?(\d{14,17})"?'
+        imei = r'(?:\+C?GSN: *)?(?:IMEI: *)?"?(\d{14,17})"?(?:,.*)?'
         found = {
             "model": self._ask(lambda reply: _find(reply, model), "AT+CGMM"),
             # Without its parameter, +CGSN may give a maker's serial number (TS 27.007 clause 5.4).

@@ -264,7 +264,7 @@ class Link:
             problem = f"cannot be opened by the adb server for {what} ({cause})"
             return LinkError(name, problem, "Give this user access to the USB device, with a udev rule")
         if "offline" in cause:
-            problem = f"is offline for {what} ({cause})"
+            problem = f"is offline for {what}" + ("" if cause == "device offline" else f" ({cause})")
             return LinkError(name, problem, "Replug it, or run `adb reconnect offline`")
         if "not found" in cause:
             problem = f"is not known to the adb server for {what} ({cause})"

@@ -82,6 +82,21 @@ def _quoted(text: str) -> str:
     return text if re.fullmatch(r"\w+", text) else json.dumps(text, ensure_ascii=False)
 
 
+def _well_formed(xml: str) -> bytes:
+    """Mends what Android writes and XML forbids: an emoji as two references, and control characters."""
+
+    def character(reference: re.Match[str]) -> str:
+        code = int(reference[1])
+        return (
+            chr(code)
+            if 0xD800 <= code <= 0xDFFF or (code < 32 and chr(code) not in "\t\n\r")
+            else reference[0]
+        )
+
+    text = re.sub(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]", ".", re.sub(r"&#(\d{1,5});", character, xml))
+    return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace").encode()
+
+
 def _scrolls(node: Node) -> bool:
     return node.get("scrollable") == "true" and not _SIDEWAYS.search(node.get("class", ""))
 
@@ -92,9 +107,7 @@ class Screen:
     def __init__(self, xml: str, package: str, passwords: Passwords) -> None:
         """Parses a dump. Raises `ValueError` for a broken one."""
         try:
-            self._root = etree.fromstring(
-                xml.encode(errors="replace"), etree.XMLParser(resolve_entities=False)
-            )
+            self._root = etree.fromstring(_well_formed(xml), etree.XMLParser(resolve_entities=False))
         except etree.XMLSyntaxError as error:
             raise ValueError(f"the UI tree is not XML: {error.msg}") from None
         self._package = package

@@ -73,7 +73,10 @@ def windows_over(screen: Screen, node: Node, app: str) -> list[Node]:
         related = window.get("package") == own.get("package") or own in screen.dialogs
         return related and Box.of(window).area > Box.of(own).area and box.overlap(Box.of(window)) == box
 
-    others = (window for window in screen.all_windows if window is not own)
+    display = own.get("display-id", "0")
+    others = (
+        each for each in screen.all_windows if each is not own and each.get("display-id", display) == display
+    )
     return [window for window in others if box.overlap(Box.of(window)).area and not beneath(window)]
 
 
@@ -126,10 +129,12 @@ def wraps_disabled(node: Node) -> bool:
 def aim(node: Node, covers: list[Node]) -> tuple[int, int] | None:
     """Gives a point that belongs to the element: its centre if that is free, or else one in a free part."""
     box = Box.of(node)
-    inner = []
-    if node.get("clickable") == "true":  # a button within a row takes the touches that fall on it
-        inner = [each for each in node.iterdescendants("node") if each.get("clickable") == "true"]
-    for obstacles in (covers + inner, covers):
+    # A button within a row takes the touches on it, and a web view does not tell which control is on top.
+    own = {*node.iterancestors(), *([node] if node.get("clickable") == "true" else node.iter())}
+    rivals = [
+        each for each in window_of(node).iter("node") if each.get("clickable") == "true" and each not in own
+    ]
+    for obstacles in (covers + (rivals if is_clickable(node) else []), covers):
         if box.area and not any(Box.of(each).holds(*box.centre) for each in obstacles):
             return box.centre
         if part := free_part(node, obstacles):

@@ -29,6 +29,8 @@ if TYPE_CHECKING:
 _NOT_TEXT = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 #: Seconds between a prompt and the next line of an action.
 _AFTER_PROMPT = 0.05
+#: The most seconds that a client without `ready` gets to come to rest.
+_START_UP = 2
 
 
 @dataclass
@@ -95,6 +97,8 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
             session = self._session = _Session(process, output)
         if options.ready:
             self._await(session, options.ready, values, 0, "ready")
+        else:  # what is typed while a client sets its terminal up may be discarded
+            self.context.clock.poll(lambda: not process.busy(), min(_START_UP, options.timeout))
 
     def stop(self) -> None:
         with self._lock:

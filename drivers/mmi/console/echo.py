@@ -52,7 +52,7 @@ class EchoMask(Passwords):
 
     def expect_echo(self, line: str) -> None:
         """Takes note of a line that is about to be typed."""
-        if password := next((each for each in self.known if each in line), None):
+        for password in (each for each in self.known if each in line):
             lead = line.partition(password)[0]
             self._echoes = {**self._echoes, (lead, password): _Echo(lead, password)}
 

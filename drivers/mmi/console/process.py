@@ -93,6 +93,12 @@ class ClientProcess:
                 self.status = status
             return bool(data)
 
+    def busy(self) -> bool:
+        """Tells whether the client is computing or loading, and so not waiting for input. Only Linux tells."""
+        with contextlib.suppress(OSError):
+            return Path(f"/proc/{self._child.pid}/stat").read_bytes().rpartition(b") ")[2][:1] in (b"R", b"D")
+        return False
+
     def write(self, data: bytes) -> threading.Thread:
         """Writes in a thread, since a client that reads nothing blocks its writer."""
 

@@ -240,6 +240,15 @@ def test_one_empty_dump_does_not_fail_the_check(rig, answer):
     assert not rig.phone.faults.ui_answers["dumpWindowHierarchy"]
 
 
+def test_characters_that_xml_forbids_do_not_spoil_a_dump(rig):
+    node = '<node package="example.app" text="&#55357;&#56832; a&#0;b\x01 &#55357;" bounds="[0,0][9,9]"/>'
+    driver, rig.phone.faults.ui_answers = (
+        rig.started(),
+        {"dumpWindowHierarchy": [f"<hierarchy>{node}</hierarchy>"]},
+    )
+    assert driver.elements() == [{"text": "\U0001f600 a.b. \ufffd"}]
+
+
 def test_one_stalled_read_is_repeated(rig):
     driver = rig.started(call_timeout=0.7)
     rig.phone.faults.lose_answer = {"dumpWindowHierarchy": "stall"}

@@ -158,6 +158,15 @@ def test_a_disabled_control_is_waited_for_and_never_tapped(rig, toolkit, selecto
     assert rig.app.events == ["Join"]
 
 
+def test_a_control_that_may_be_on_top_is_avoided_whatever_its_place_in_the_tree(rig):
+    header = rig.app.button("Header", floats_at=(0, 48, 720, 130))
+    rig.app.widgets = lambda: [header, rig.app.button("Join", floats_at=(0, 80, 720, 160))]
+    clicks = []
+    rig.phone.android.tap = lambda x, y: clicks.append(y)
+    driver_for(rig, JOIN).perform("affiliate", WHO)
+    assert clicks == [145]
+
+
 def test_a_disabled_layout_does_not_stop_a_button_within_it(rig):
     rig.app.widgets = lambda: [Widget("group", children=(rig.app.button("Join"),), enabled=False)]
     driver_for(rig, JOIN).perform("affiliate", WHO)
