@@ -12,7 +12,7 @@ from harness.virtual.world import World
 
 #: Simulated seconds for which the port is away in a restart.
 RESTART_S = 3.0
-#: Simulated seconds for which the SIM cannot be read after the radio comes on.
+#: Simulated seconds for which the SIM cannot be read after it is powered.
 SIM_START_S = 1.5
 _CHATTER_S = 0.2
 _ERRORS = {
@@ -224,7 +224,8 @@ class ModemEmulator:
             self.world.radio.switch_ue(False)
             self._restart_due, self.echo, self.test_mode, self._error_format = True, True, False, 0
         self._off_level = level if level != 1 else self._off_level
-        if level == 1 and not self.world.radio.status().ue_on:
+        # Flight mode leaves the SIM powered.
+        if level == 1 and (restart or (self._off_level == 0 and not self.world.radio.status().ue_on)):
             self._sim_ready_at = self.world.now() + SIM_START_S
         self.world.radio.switch_ue(level == 1)
         if self.radio_comes_back:

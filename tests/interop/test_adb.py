@@ -8,7 +8,6 @@ import subprocess
 from contextlib import ExitStack, closing, contextmanager
 
 import pytest
-from tests.support.namespaces import in_namespaces
 
 from drivers.base import Clock
 from drivers.errors import LinkError
@@ -17,6 +16,7 @@ from drivers.mmi.android.profile import AdbServer
 from harness.runs.standalone import standalone
 from tests.support.adb_daemon import AdbDaemon
 from tests.support.bench import bench_settings
+from tests.support.namespaces import in_namespaces
 from tests.support.outside import program
 from tests.support.phone import phone_rig
 from tests.support.runs import PATIENT, PLAIN, run_cases

@@ -72,6 +72,13 @@ class DemoApp:
         )
 
 
+class Hasty(Clock):
+    """Keeps the time limits, and shortens the pauses within them."""
+
+    def sleep(self, seconds):
+        super().sleep(seconds / 10)
+
+
 @dataclass
 class Rig:
     world: World
@@ -83,7 +90,7 @@ class Rig:
 
     def driver(self, clock=None, **options):
         if clock is None:
-            clock = Clock()
+            clock = Hasty()
             clock.time_scale = 0.01
         context = Context(clock, lambda _, text: self.traced.append(text), self.notes.append)
         self.drivers.append(AndroidMmi(AndroidOptions(**PROFILE | self.phone.options() | options), context))

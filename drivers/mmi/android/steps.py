@@ -130,7 +130,7 @@ class Finger:
             either = screen.find(wanted, values) or screen.find(other, values)
             return "" if either else f"found neither it nor {spell(other, values)}"
 
-        return bool(self._await(wanted, what, obstacle, other).find(wanted, values))
+        return bool(self._await(wanted, what, obstacle, other, at_once=False).find(wanted, values))
 
     def _screen(self, what: str, *selectors: Selector) -> Screen:
         packages = [selector.package for selector in selectors]
@@ -140,7 +140,12 @@ class Finger:
         return self._ui.screen(what, *packages)
 
     def _await(
-        self, selector: Selector, what: str, obstacle: Callable[[Screen], Obstacle], *others: Selector
+        self,
+        selector: Selector,
+        what: str,
+        obstacle: Callable[[Screen], Obstacle],
+        *others: Selector,
+        at_once: bool = True,
     ) -> Screen:
         """Waits for a screen on which `obstacle` has nothing to say, closing the keyboard if need be."""
         ui, screens = self._ui, list[Screen]()
@@ -156,7 +161,7 @@ class Finger:
                 problem = obstacle(screens[0])
             return not problem
 
-        ui.poll(ready)
+        ui.poll(ready, at_once=at_once or self._fresh is not None)
         if isinstance(problem, DriverError):
             raise problem
         if problem:

@@ -4,6 +4,7 @@ import contextlib
 import time
 from collections.abc import Callable, Iterator
 from functools import cached_property
+from itertools import chain, repeat
 
 from drivers.base import Context
 from drivers.errors import DriverError, ProfileError, Refused, Unsupported
@@ -14,7 +15,8 @@ from drivers.mmi.android.touch import aim, free_part, looks_like_a_keyboard, win
 from drivers.mmi.passwords import Passwords
 from drivers.mmi.text import Values, shorten
 
-_LEAST_PAUSE, _POLL_INTERVAL = 0.04, 0.2
+#: Seconds between the reads of one wait. The last repeats.
+_PAUSES = (0.06, 0.25, 0.4)
 #: A screen that takes longer is noted, and a dialog that lingers longer is tapped again.
 SLOW = 1.0
 _MAX_PAGES = 40
@@ -45,24 +47,23 @@ class Ui:
 
         screen = self.link.read(parse, "dumpWindowHierarchy", False, 100)
         if not screen.all_windows:
-            self.context.clock.sleep(_POLL_INTERVAL * self.context.clock.time_scale)
+            self.context.clock.sleep(_PAUSES[1] * self.context.clock.time_scale)
             screen = self.link.read(parse, "dumpWindowHierarchy", False, 100)
         self.dumps += 1
         self.known_ids |= screen.ids()
         return screen
 
-    def poll(self, condition: Callable[[], bool], timeout: float | None = None) -> bool:
+    def poll(self, condition: Callable[[], bool], timeout: float | None = None, at_once: bool = True) -> bool:
         """Asks until a condition that reads the screen holds. Each read is slow, so they are spaced out."""
-        asked = False
-
-        def spaced() -> bool:
-            nonlocal asked
-            self.context.clock.sleep(_LEAST_PAUSE if asked else 0)
-            asked = True
-            return condition()
-
-        limit = self.options.timeout if timeout is None else timeout
-        return self.context.clock.poll(spaced, limit, _POLL_INTERVAL)
+        deadline = time.monotonic() + (self.options.timeout if timeout is None else timeout)
+        for pause in chain([0] if at_once else [], _PAUSES, repeat(_PAUSES[-1])):
+            self.context.clock.sleep(max(min(pause, deadline - time.monotonic()), 0))
+            last = time.monotonic() >= deadline
+            if condition():
+                return True
+            if last:
+                break
+        return False
 
     def screen_on(self) -> bool:
         return self.link.read(lambda info: bool(info["screenOn"]), "deviceInfo")

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 from drivers.base import Context, Diagnosis
 from drivers.errors import ClientExited, DriverError, LinkError, ProfileError, Unsupported
 from drivers.interfaces import Mmi, Sighting
-from drivers.mmi.console.echo import EchoMask
+from drivers.mmi.console.echo import TELLING, EchoMask
 from drivers.mmi.console.output import KEPT, Output, answer
 from drivers.mmi.console.profile import ConsoleOptions, exchanges
 from drivers.mmi.text import Values, fill, pattern, shorten
@@ -53,6 +53,9 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
         super().__init__(options, context)
         self._name = "console client"
         self._passwords = EchoMask()
+        for secret in context.secrets:
+            if len(secret) >= TELLING:
+                self._passwords.learn({"password": secret})
         self._lock = threading.RLock()
         self._keyboard = threading.Lock()
         self._session: _Session | None = None

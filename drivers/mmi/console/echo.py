@@ -5,7 +5,7 @@ import re
 from drivers.mmi.passwords import MASK, Passwords
 
 #: A shorter piece is masked only where its place shows that it is of the password.
-_TELLING = 4
+TELLING = 4
 
 
 class _Echo:
@@ -23,9 +23,9 @@ class _Echo:
         #: The letters with anything between them, doubled, or drawn again and again without a return.
         forms = [r"\W{0,3}".join(f"{letter}{{1,2}}" for letter in letters)]
         forms += [re.escape("".join(password[:end] for end in range(1, len(password) + 1)))]
-        forms += [rf"^{re.escape(password[cut:])}(?!\w)" for cut in range(1, len(password) - _TELLING + 1)]
-        forms += [rf"(?<!\w){re.escape(password[:end])}(?!\w)" for end in range(len(password), _TELLING, -1)]
-        self._spelled = re.compile("|".join(forms)) if len(password) >= _TELLING else None
+        forms += [rf"^{re.escape(password[cut:])}(?!\w)" for cut in range(1, len(password) - TELLING + 1)]
+        forms += [rf"(?<!\w){re.escape(password[:end])}(?!\w)" for end in range(len(password), TELLING, -1)]
+        self._spelled = re.compile("|".join(forms)) if len(password) >= TELLING else None
 
     def hide(self, line: str) -> str:
         for pattern in filter(None, (self._spelled, self._after_lead)):

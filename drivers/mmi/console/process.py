@@ -94,7 +94,7 @@ class ClientProcess:
             return bool(data)
 
     def busy(self) -> bool:
-        """Tells whether the client is computing or loading, and so not waiting for input. Only Linux tells."""
+        """Tells whether the client is still at work, and so not waiting for input. Only Linux tells."""
         with contextlib.suppress(OSError):
             return Path(f"/proc/{self._child.pid}/stat").read_bytes().rpartition(b") ")[2][:1] in (b"R", b"D")
         return False

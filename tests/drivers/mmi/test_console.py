@@ -30,7 +30,7 @@ def traced():
 def make(tmp_path, traced):
     drivers = []
 
-    def make(script="", expect=JOINED, send="join {user} {group}", **options):
+    def make(script="", expect=JOINED, send="join {user} {group}", secrets=(), **options):
         profile = {
             "command": ["{python}", "-uS", "-c", f"import os, sys, time\n{script}", "{ss_host}:{sip_port}"],
             "actions": {
@@ -41,7 +41,9 @@ def make(tmp_path, traced):
             "indications": {"affiliated": {"expect": expect}},
         }
         values = {"ss_host": "127.0.0.1", "sip_port": "5"}
-        context = Context(trace=lambda *line: traced.append(line), values=values, folder=tmp_path)
+        context = Context(
+            trace=lambda *line: traced.append(line), values=values, folder=tmp_path, secrets=secrets
+        )
         drivers.append(ConsoleMmi(ConsoleOptions(**profile | options), context))
         drivers[-1].open()
         return drivers[-1]
@@ -310,6 +312,16 @@ print("welcome" if getpass.getpass() == {LOGIN["password"]!r} else "denied", nam
     client.start()
     client.perform("log_in", LOGIN)
     printed(client, "welcome anna")
+
+
+@posix
+def test_a_secret_of_the_settings_that_the_profile_spells_out_is_hidden_too(make, traced):
+    script = f"{RAW}read_line(lambda line: print('>', line, end='\\r')); print('\\nok'); read_line()"
+    actions = {"log_in": {"send": "auth_pass=QZXWJ", "expect": "ok"}}
+    client = make(script, ready="up", actions=actions, secrets=["QZXWJ"])
+    client.start()
+    client.perform("log_in", LOGIN)
+    assert "Q" not in f"{traced}{client.evidence()}"
 
 
 def test_the_step_of_a_list_whose_output_does_not_come_is_named(make):

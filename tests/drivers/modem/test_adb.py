@@ -1,8 +1,11 @@
+from collections import Counter
+
 import pytest
 
 from drivers.base import Clock, Context
 from drivers.errors import DriverError, Refused, Unsupported
 from drivers.modem.adb import AdbModem, AdbModemOptions
+from harness.virtual.phone.ui_server import UiServer
 from harness.virtual.radio import Network
 from tests.support.phone import phone_rig
 from tests.support.runs import PLAIN, run_cases
@@ -94,8 +97,14 @@ def test_the_reset_is_a_cold_start_and_a_deviation_or_else_unsupported(rig):
         modem.reset_time_and_location()
 
 
-def test_the_six_cases_pass_without_an_at_port(tmp_path):
+def test_the_six_cases_pass_without_an_at_port_and_with_few_reads_of_the_screen(tmp_path, monkeypatch):
+    calls, answer = Counter(), UiServer.answer
+    monkeypatch.setattr(
+        UiServer, "answer", lambda *given: calls.update([given[1]["method"]]) or answer(*given)
+    )
     outcome = run_cases(tmp_path, device=PLAIN | {"modem": {"driver": "adb"}})
     assert list(outcome.verdicts.values()) == ["pass"] * 6
     assert any("cold start" in text for text in outcome.result["deviations"])
     assert sum(record["text"] == f"{AIRPLANE} enable" for record in outcome.records("wire")) == 6
+    looks = sum(" seen: " in record["text"] for record in outcome.records("wire"))
+    assert calls["dumpWindowHierarchy"] <= 1.25 * (calls["click"] + calls["setText"] + looks)

@@ -217,7 +217,8 @@ def test_a_busy_sim_is_waited_out(ue, modem, seen):
     assert "SIM busy" in seen.notes[0]
 
 
-def test_registration_is_asked_again_while_the_sim_starts(world, modem, seen):
+def test_registration_is_asked_again_while_the_sim_starts(world, make, seen):
+    modem = make(radio_off=0)
     now = iter(range(10_000))
     world.now = lambda: next(now) / 2
     modem.radio(False)
