@@ -2,12 +2,14 @@
 
 import difflib
 import re
+from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from typing import Annotated
 
 from pydantic import AfterValidator, BaseModel, Field, ValidationError
 from pydantic_core import InitErrorDetails
 
+from drivers.mmi.text import pattern
 from drivers.mmi.vocabulary import PLACEHOLDER, RUN_PLACEHOLDERS, placeholders
 
 Where = tuple[str | int, ...]
@@ -18,9 +20,13 @@ Seconds = Annotated[float, Field(gt=0, le=600)]
 
 def _regular_expression(template: str) -> str:
     try:
-        re.compile(PLACEHOLDER.sub("x", template))
+        re.compile(PLACEHOLDER.sub(lambda found: "x" * len(found[0]), template))
+        pattern(template, defaultdict(lambda: "x"))
     except re.error as error:
-        raise ValueError(f"not a regular expression: {error.msg}") from None
+        raise ValueError(
+            f"not a regular expression: it goes wrong near character {min(error.pos or 0, len(template)) + 1}. "
+            "Put a backslash before a bracket or another sign that is meant as it stands"
+        ) from None
     return template
 
 

@@ -2,7 +2,7 @@
 
 import sys
 from contextlib import suppress
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -10,6 +10,7 @@ from harness.cli.options import DeviceName, PixitName
 from harness.cli.output import as_yaml, print_files
 
 if TYPE_CHECKING:
+    from harness.records.kinds import Record
     from harness.runs.mmi_trial import Entry, MmiTrial
 
 
@@ -90,17 +91,16 @@ class _RecordPrinter:
         self.stages: list[str] = []
         self.unsafe: list[str] = []
 
-    def __call__(self, record: Any) -> None:
-        match record["kind"]:
-            case "wire" if record["role"] == "mmi":
-                self._show(f"{'>' if record['direction'] == 'tx' else '<'} {record['text']}")
-            case "note":
-                self._show(f"note: {record['text']}")
-            case "stage":
-                self.stages.append(record["stage"])
-                self._show(f"reached: {record['stage']}")
-            case "unsafe":
-                self.unsafe.append(record["text"])
+    def __call__(self, record: "Record") -> None:
+        if record["kind"] == "wire" and record["role"] == "mmi":
+            self._show(f"{'>' if record['direction'] == 'tx' else '<'} {record['text']}")
+        elif record["kind"] == "note":
+            self._show(f"note: {record['text']}")
+        elif record["kind"] == "stage":
+            self.stages.append(record["stage"])
+            self._show(f"reached: {record['stage']}")
+        elif record["kind"] == "unsafe":
+            self.unsafe.append(record["text"])
 
     def _show(self, text: str) -> None:
         # A closed pipe or terminal must not stop the commands that switch RF off.

@@ -13,10 +13,11 @@ from drivers.interfaces import Mmi, Sighting
 from drivers.mmi.vocabulary import ACTIONS, INDICATIONS, placeholders
 from harness.engine.bench import Bench
 from harness.engine.clock import RunClock
-from harness.engine.journal import Journal, Record
+from harness.engine.journal import Journal
 from harness.engine.locks import holding
 from harness.engine.operator import Nobody, Prompter
 from harness.engine.preamble import PreambleIncomplete, await_log_in, restart_ue, settle
+from harness.records.kinds import Record
 from harness.settings.bundle import Settings
 from harness.settings.errors import SettingsError, suggest
 

@@ -51,8 +51,8 @@ def evaluate(xpath: str, node: etree._Element, values: Mapping[str, str]) -> Any
     }
     try:
         return etree.XPath(_TOKEN.sub(translate, xpath), extensions=functions)(node, **variables)
-    except (etree.XPathError, TypeError) as error:
-        raise ValueError(f"not valid XPath: {error}") from None
+    except (etree.XPathError, TypeError):
+        raise ValueError("not valid XPath 1.0: check its brackets, quotes and function names") from None
 
 
 def check_xpath(xpath: str) -> None:

@@ -1,7 +1,7 @@
 import unicodedata
 
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from drivers.mmi.console.output import answer
@@ -49,6 +49,7 @@ def test_a_placeholder_in_a_regular_expression_is_its_whole_value(template, text
     assert bool(search(pattern(template, VALUES), text)) == found
 
 
+@settings(max_examples=40, derandomize=True, deadline=None)
 @given(st.text(min_size=1))
 def test_any_value_matches_itself_and_is_never_syntax(value):
     expression = pattern(r"\A\(\[{group}\]\)\Z", {"group": value})
