@@ -65,6 +65,10 @@ def catalogue(reply: str) -> list[str]:
     return [entry for entry in fields(reply) if entry not in ("", "NAV")]
 
 
+def is_query(command: str) -> bool:
+    return command.strip().partition(" ")[0].endswith("?") and ";" not in _STRING.sub("", command)
+
+
 def one_of(*states: str) -> Callable[[str], str]:
     """Makes a parser that takes only these replies, so that no other can pass for "idle" or "off"."""
     return lambda reply: states[states.index(reply)]
@@ -205,7 +209,7 @@ class ScpiLink:
     def command(self, text: str) -> str:
         """Send one command that an engineer typed."""
         text = text.strip()
-        if text.partition(" ")[0].endswith("?"):
+        if is_query(text):
             return _masked(self.query(text))
         self.write(text, repeatable=False)
         return ""

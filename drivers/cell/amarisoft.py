@@ -128,6 +128,9 @@ class Amarisoft(Cell[AmarisoftOptions]):
         known = {name: str(version) for name, version in versions.items() if version}
         return {"maker": "Amarisoft", "model": "Callbox"} | known
 
+    def only_reads(self, text: str) -> bool:
+        return "".join(text.split()[1:2]).endswith("_get")
+
     def command(self, text: str) -> str:
         """Takes the server, a message and any arguments: `enb cell_gain {"cell_id": 1, "gain": -10}`."""
         try:

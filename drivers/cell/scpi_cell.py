@@ -10,7 +10,7 @@ from drivers.base import Context
 from drivers.cell.options import EARFCNS, TDD_BANDS, CellOptions
 from drivers.errors import Outage, Refused
 from drivers.interfaces import Cell
-from drivers.scpi import ScpiLink, ScpiOptions
+from drivers.scpi import ScpiLink, ScpiOptions, is_query
 
 _BANDWIDTHS = (1.4, 3, 5, 10, 15, 20)
 T = TypeVar("T")
@@ -73,6 +73,9 @@ class ScpiCell(Cell[ScpiCellOptionsT]):
 
     def identity(self) -> dict[str, str]:
         return dict(self._link.identity)
+
+    def only_reads(self, text: str) -> bool:
+        return is_query(text)
 
     def command(self, text: str) -> str:
         return self._link.command(text)

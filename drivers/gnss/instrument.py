@@ -6,7 +6,7 @@ from typing import ClassVar, TypeVar
 from drivers.base import Context
 from drivers.errors import LinkError, Outage
 from drivers.gnss.player import Player
-from drivers.scpi import ScpiLink, ScpiOptions
+from drivers.scpi import ScpiLink, ScpiOptions, is_query
 
 #: How far the signal may leave the route before the UE's behaviour means nothing.
 TOLERANCE_M = 10.0
@@ -44,6 +44,9 @@ class Instrument(Player[ScpiOptionsT]):
 
     def identity(self) -> dict[str, str]:
         return dict(self._link.identity)
+
+    def only_reads(self, text: str) -> bool:
+        return is_query(text)
 
     def command(self, text: str) -> str:
         return self._link.command(text)

@@ -214,11 +214,17 @@ def _ss_rows(settings: Settings) -> Iterator[Row]:
     else:
         yield Row("ss", "address", True, f"{host} is this PC's")
     full = settings.device.preamble == "full"
-    keys = ("sip_port", "tls_port", "https_port", "proxy_port") if full else ("sip_port",)
+    opened = {
+        "sip_port": True,
+        "tls_port": settings.opens_sip_tls,
+        "https_port": full,
+        "proxy_port": full,
+        "dns_port": addresses.dns_port is not None,
+    }
     seen: dict[int, str] = {}
-    for key in keys:
+    for key in filter(opened.get, opened):
         port, remedy = getattr(addresses, key), f"Change ss.{key} in {where('ss', key)}"
-        transports = ("UDP", "TCP") if key == "sip_port" else ("TCP",)
+        transports = {"sip_port": ("UDP", "TCP"), "dns_port": ("UDP",)}.get(key, ("TCP",))
         errors = {each: error for each in transports if port and (error := _try_to_bind(host, port, each))}
         if errors:
             error = next(iter(errors.values()))

@@ -6,7 +6,6 @@ It runs in a process of its own, since aiosip imports only once two removed name
 import asyncio
 import collections
 import collections.abc
-import socket
 import sys
 import types
 
@@ -15,13 +14,12 @@ collections.MutableMapping = collections.abc.MutableMapping
 
 import aiosip  # noqa: E402
 
+from harness.runs.reserved_port import reserved_port  # noqa: E402
+
 HOST = "127.0.0.1"
 
 
-async def register(port, password):
-    with socket.socket(type=socket.SOCK_DGRAM) as probe:
-        probe.bind((HOST, 0))
-        own_port = probe.getsockname()[1]
+async def register(own_port, port, password):
     dialog = await aiosip.Application().start_dialog(
         from_uri=f"sip:anna@{HOST}:{own_port}",
         to_uri=f"sip:anna@{HOST}:{port}",
@@ -33,4 +31,5 @@ async def register(port, password):
     print(response.status_code)
 
 
-asyncio.run(register(int(sys.argv[1]), sys.argv[2]))
+with reserved_port(HOST) as own:
+    asyncio.run(register(own, int(sys.argv[1]), sys.argv[2]))

@@ -8,23 +8,24 @@ import socket
 import subprocess
 import sys
 from contextlib import ExitStack, suppress
+from pathlib import Path
 
+# It runs with -S, which leaves the installed packages out.
+sys.path.append(str(Path(__file__).resolve().parents[2]))
+from harness.runs.reserved_port import reserved_port
+
+RESERVED = ExitStack()
 HOST = "127.0.0.1"
 END = b"\x1b"
 
 
 def free_ports():
-    """SIP, control and media. SIPp also takes the port two above the last."""
+    """Reserves ports for SIP, control and media. SIPp also takes the port two above the last."""
     while True:
-        with suppress(OSError, OverflowError), ExitStack() as held:
-
-            def bound(kind, port=0):
-                probe = held.enter_context(socket.socket(type=kind))
-                probe.bind((HOST, port))
-                return probe.getsockname()[1]
-
-            sip = bound(socket.SOCK_DGRAM, bound(socket.SOCK_STREAM))
-            return sip, bound(socket.SOCK_DGRAM), bound(socket.SOCK_DGRAM, bound(socket.SOCK_DGRAM) + 2) - 2
+        ports = [RESERVED.enter_context(reserved_port(HOST)) for _ in range(3)]
+        with suppress(OSError), socket.socket(type=socket.SOCK_DGRAM) as probe:
+            probe.bind((HOST, ports[-1] + 2))
+            return ports
 
 
 def relay(twin):

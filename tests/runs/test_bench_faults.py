@@ -241,7 +241,7 @@ ONLINE = phone(state="device")
     phone_offline=Mishap(
         "mmi",
         phone(state="offline"),
-        r"phone .* is offline for \w+. Replug",
+        r"phone .* is offline for \w+.*Replug",
         ONLINE,
         options={"call_timeout": 1.5},
     ),

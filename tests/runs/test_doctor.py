@@ -135,6 +135,15 @@ def test_a_pc_that_cannot_do_ipsec_is_a_warning_that_stops_no_case(tmp_path, mon
     assert checkup.ok and set(how(checkup).values()) == {"unattended"}
 
 
+def test_the_dns_port_is_examined_if_the_ss_will_answer_dns(tmp_path):
+    with socket.socket(type=socket.SOCK_DGRAM) as holder:
+        holder.bind(("127.0.0.1", 0))
+        ss = {"names": ["ss.example"], "dns_port": holder.getsockname()[1]}
+        assert list(failed(examine(bench_settings(tmp_path, {"ss": ss}), roles=["ss"]))) == [
+            ("ss", "dns_port")
+        ]
+
+
 def test_a_bench_in_use_is_not_touched(tmp_path, monkeypatch):
     monkeypatch.setattr(doctor, "examine", lambda _: pytest.fail("it was examined"))
     with holding("another", "virtual-phone"):

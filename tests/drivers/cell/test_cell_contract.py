@@ -195,6 +195,14 @@ def test_the_watch_sees_an_attach_that_was_lost_between_two_looks_but_none_from_
     rig.cell.watch()
 
 
+def test_a_typed_question_is_told_from_an_order(name):
+    question, order = (
+        ("mme ue_get {}", "mme ue_del {}") if name == "amarisoft" else ("STAT? 'a'", "NAME 'a?'")
+    )
+    with cell_rig(name) as rig:
+        assert (rig.cell.only_reads(question), rig.cell.only_reads(order)) == (True, False)
+
+
 def test_no_key_is_in_the_trace(rig):
     text = str(rig.seen.lines).lower()
     assert USIM.imsi in text + str(rig.seen.notes)
