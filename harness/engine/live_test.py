@@ -287,7 +287,7 @@ class LiveTest(Test):
             self._bench.keep_screen()
 
     def _unseen_before(self, step: StepScore) -> str | None:
-        """The failed look that an action answers. With nothing shown there may be nothing to tap."""
+        """Finds the failed look that an action answers. With nothing shown there may be nothing to tap."""
         for last in list(self._score.finished.values())[-1:]:
             answers = step.plan.mmi and last.plan.owner == step.plan.owner
             if answers and last.verdict == "fail" and conduct.INDICATION in last.plan.rules:
@@ -295,7 +295,7 @@ class LiveTest(Test):
         return None
 
     def _await(self, condition: Callable[[], object], timeout: float) -> bool:
-        """An unasked-for PUBLISH ends the wait, and the case."""
+        """Waits for a condition. An unasked-for PUBLISH ends the wait, and the case."""
 
         def over() -> object:
             self._judge.offences()
@@ -323,14 +323,14 @@ class LiveTest(Test):
             self._bench.note(f"Could not take a screenshot: {error}")
 
     def _await_request(self, exchange: Exchange) -> None:
-        """The UE gets the time limit once, however many rows wait for the request."""
+        """Waits for a request. The UE gets the time limit once, however many rows wait for it."""
         if exchange in self._given_up or self._await(lambda: exchange.arrival, self._bench.timeouts.message):
             return
         self._given_up.add(exchange)
         self._bench.ss.give_up(exchange)
 
     def _require(self, exchange: Exchange) -> None:
-        """For the rows after a request, whose own step may have been skipped."""
+        """Ends the case unless the request was accepted. Its own step may have been skipped."""
         self._await_request(exchange)
         if exchange.arrival is None or exchange.arrival.status != 200:
             self._judge.step.lower(

@@ -18,7 +18,7 @@ def _root(body: Format, prefixes: Mapping[str, str] | None = None, /, **attribut
 
 
 def _add(parent: etree._Element, path: str, text: str | None = None, /, **attributes: str) -> etree._Element:
-    """New nested elements in the parent's namespace. Returns the innermost."""
+    """Adds nested elements in the parent's namespace, and returns the innermost."""
     for name in path.split("/"):
         parent = etree.SubElement(parent, etree.QName(etree.QName(parent).namespace, name))
     parent.text = text
@@ -37,7 +37,7 @@ def mcptt_info(
     calling_group: str = "",
     extensions: Mapping[str, str] | None = None,
 ) -> Body:
-    """TS 24.379 annex F.1. The schema fixes the order of the elements."""
+    """Builds an mcptt-info body (TS 24.379 annex F.1). The schema fixes the order of the elements."""
     root = _root(INFO)
     params = _add(root, "mcptt-Params")
     for name, uri in (
@@ -55,7 +55,7 @@ def mcptt_info(
 
 
 def presence(topic: Topic, client_id: str, statuses: Mapping[str, str], p_id: str | None) -> Body:
-    """A user's groups (TS 24.379 9.3.1) or aliases (9A.3.1), each with its status."""
+    """Builds the PIDF of a user's groups (TS 24.379 9.3.1) or aliases (9A.3.1), each with its status."""
     extension = EXTENSIONS[topic.kind]
     root = _root(PIDF, {extension.prefix: extension.namespace}, entity=topic.user)
     client = _add(root, "tuple", id=client_id)
@@ -73,7 +73,7 @@ def presence(topic: Topic, client_id: str, statuses: Mapping[str, str], p_id: st
 
 
 def poc_settings(client_id: str, profile_index: str) -> Body:
-    """The settings of table 5.5.3.3-5, in the order of RFC 4354."""
+    """Builds the settings of table 5.5.3.3-5, in the order of RFC 4354."""
     root = _root(POC_SETTINGS, {"mcs10Set": _SETTINGS_EXTENSION})
     entity = _add(root, "entity", id=client_id)
     _add(entity, "isb-settings/incoming-session-barring", active="false")
@@ -86,7 +86,7 @@ def poc_settings(client_id: str, profile_index: str) -> Body:
 
 
 def affiliation_command(group: str) -> Body:
-    """TS 24.379 annex F.4. Unprefixed, since some clients find its elements by name alone."""
+    """Builds a command (TS 24.379 annex F.4), without prefixes since some clients match by name alone."""
     root = _root(COMMAND)
     _add(root, "affiliate/group", group)
     return _body(COMMAND, root)

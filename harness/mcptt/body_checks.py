@@ -82,7 +82,7 @@ def others_encrypted(seen: Received) -> Outcome | None:
 
 
 def document(seen: Received, body: Format) -> Outcome | None:
-    """There is one part of this type, with the right root element."""
+    """Checks that there is one part of this type, with the right root element."""
     if seen.content.damage:
         return None
     subject = f"The {body.label} body"

@@ -148,7 +148,7 @@ class Finding(NamedTuple):
 
 
 def quoted(text: str) -> str:
-    """Text from the UE, made short and fit for one line."""
+    """Makes text from the UE short, and fit for one line."""
     shown = text[:_LONGEST_QUOTE] + ("..." if len(text) > _LONGEST_QUOTE else "")
     return shown if shown.isprintable() else "".join(c if c.isprintable() else ascii(c)[1:-1] for c in shown)
 
@@ -234,7 +234,7 @@ class Table:
     wish: Wish | None = None
 
     def derive(self, *rows: Row) -> "Table":
-        """A table with more rows. A row takes the place of one with the same check."""
+        """Returns a table with more rows. A row takes the place of one with the same check."""
         return replace(self, rows=tuple({row.check: row for row in self.rows + rows}.values()))
 
     def without(self, check: str) -> "Table":
@@ -263,7 +263,7 @@ class Table:
 
 
 def _rests_on_masked_value(seen: Received, outcome: Outcome) -> bool:
-    """A live UE's text is never masked, so it cannot dodge a check by sending the mask itself."""
+    """Tells whether an outcome hangs on an encrypted value. A live UE that sends the mask gains nothing."""
     if outcome.received is None:
         return False
     return (seen.content.masked and ENCRYPTED in outcome.received) or (

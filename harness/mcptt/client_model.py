@@ -61,7 +61,7 @@ class _Publication(NamedTuple):
 
 class ClientModel:
     def __init__(self, psi: str = "", user: str = "", known_uris: Iterable[str] = ()) -> None:
-        """An identity that is not known is empty, and the checks that need it are not made."""
+        """Starts with no history. An unknown identity is empty, and the checks that need it are not made."""
         self.psi = psi
         self.user = user
         self.client_id = ""
@@ -231,14 +231,14 @@ class ClientModel:
         return self._listings[topic]
 
     def _dialog_of(self, request: Request) -> KnownDialog | None:
-        """Another `id` in Event names another subscription, even in the same dialog (RFC 6665 8.2.1)."""
+        """Finds a request's subscription. Another `id` in Event names another one (RFC 6665 8.2.1)."""
         if request.method != "SUBSCRIBE" or request.to.tag is None:
             return None
         found = self._dialogs.get(dialog_key(request))
         return found if found and found.event_id == _event_id(request) else None
 
     def _earlier_use_of_call_id(self, request: Request) -> str | None:
-        """Real clients number all their PUBLISH requests within one Call-ID, so that is let pass."""
+        """Names the method that has used this Call-ID. Real clients share one among their PUBLISHes."""
         method, cseq = self._calls.get(hash(request.call_id), (None, 0))
         goes_on = method == request.method == "PUBLISH" and cseq != request.cseq
         return None if goes_on or request.to.tag is not None else method

@@ -49,12 +49,12 @@ class Content:
         return body.content_type in self.documents
 
     def root(self, body: Format) -> Element | None:
-        """The document of this format, provided that there is just one and its root is right."""
+        """Returns the document of this format, provided that there is just one and its root is right."""
         found = self.documents.get(body.content_type, ())
         return found[0] if len(found) == 1 and found[0].tag == body.tag(body.root) else None
 
     def info(self, *path: str) -> list[Element]:
-        """The elements at this path below mcptt-Params."""
+        """Returns the elements at this path below mcptt-Params."""
         root = self.root(INFO)
         return [] if root is None else children(root, *map(INFO.tag, ("mcptt-Params", *path)))
 
@@ -96,13 +96,13 @@ class Content:
         return next((kind for kind in used if len(used) == 1 or self.p_ids(kind)), used[0] if used else None)
 
     def statuses(self, kind: Kind) -> list[tuple[str, str]]:
-        """Each group or alias of a NOTIFY, with its status."""
+        """Returns each group or alias of a NOTIFY, with its status."""
         extension = EXTENSIONS[kind]
         entries = (entry for one in self.tuples() for entry in one.iter(extension.tag(extension.element)))
         return [(uri_of(entry, extension.attribute), uri_of(entry, "status")) for entry in entries]
 
     def tuples(self, client_id: str | None = None) -> list[Element]:
-        """The PIDF's tuples: those of this client if it has any, else all."""
+        """Returns the PIDF's tuples: those of this client if it has any, else all."""
         root = self.root(PIDF)
         found = [] if root is None else children(root, PIDF.tag("tuple"))
         if client_id is None or len(found) < 2:
@@ -110,7 +110,7 @@ class Content:
         return [one for one in found if same_uri(uri_of(one, "id"), client_id)] or found
 
     def listed(self, kind: Kind, client_id: str | None, *, anywhere: bool = False) -> list[str]:
-        """The groups or aliases under tuple/status; with `anywhere`, misplaced ones too."""
+        """Returns the groups or aliases under tuple/status; with `anywhere`, misplaced ones too."""
         extension = EXTENSIONS[kind]
         tag = extension.tag(extension.element)
         root = self.root(PIDF)
@@ -137,7 +137,7 @@ def children(parent: Element, *tags: str) -> list[Element]:
 
 
 def text_of(element: Element) -> str:
-    """An element within the text is shown as its tag, so that mixed content equals no expected value."""
+    """Returns an element's text, with any child as its tag, so that mixed content equals no right value."""
     nested = (f"<{etree.QName(child).localname}>{child.tail or ''}" for child in element.iterchildren("*"))
     return "".join([element.text or "", *nested]).strip()
 

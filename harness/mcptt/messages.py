@@ -23,20 +23,20 @@ class SsMessage:
 
 
 def affiliation_request(*, user: str, asker: str, group: str) -> SsMessage:
-    """Negotiated mode (TS 24.379 9.2.1.5)."""
+    """Builds the MESSAGE that asks the user to affiliate, in negotiated mode (TS 24.379 9.2.1.5)."""
     bodies = (mcptt_info(request_uri=user, calling_user=asker), affiliation_command(group))
     return SsMessage(f"MESSAGE that asks the user to affiliate to {group}", bodies)
 
 
 def selection_request(*, user: str, other: str, other_public_id: str, group: str) -> SsMessage:
-    """TS 36.579-2 table 6.1.4.2.3.3-13."""
+    """Builds the MESSAGE that selects a group for the user (TS 36.579-2 table 6.1.4.2.3.3-13)."""
     extensions = {"request-type": SELECTION_REQUEST, "affiliation-required": "true"}
     info = mcptt_info(request_uri=user, calling_user=other, calling_group=group, extensions=extensions)
     return SsMessage(f"MESSAGE that selects {group}, with affiliation required", (info,), other_public_id)
 
 
 def selection_response(*, user: str, other: str, other_public_id: str, group: str) -> SsMessage:
-    """TS 36.579-2 table 6.1.4.1.3.3-5."""
+    """Builds the MESSAGE that reports a selection as a success (TS 36.579-2 table 6.1.4.1.3.3-5)."""
     extensions = {"response-type": SELECTION_RESPONSE, "selected-group-change-outcome": "success"}
     info = mcptt_info(request_uri=user, calling_user=other, calling_group=group, extensions=extensions)
     return SsMessage(f"MESSAGE that reports the selection of {group} as a success", (info,), other_public_id)

@@ -70,7 +70,7 @@ def _request(method: str, summary: str, clause: str, target: str) -> Table:
 
 
 def _subscribe(topic: Topic, dialog: DialogKey | None, ending: bool) -> Table:
-    """TS 36.579-1 table 5.5.2.14-1. Without `dialog`, a new and an in-dialog request both count."""
+    """Expects a SUBSCRIBE (TS 36.579-1 table 5.5.2.14-1). Without `dialog`, it may be new or in a dialog."""
     clause = f"TS 24.379 {_SUBSCRIBE_CLAUSES[topic.kind]}"
     package, accepted = ("poc-settings", POC_SETTINGS) if topic.kind == "poc-settings" else ("presence", PIDF)
     verb = (
@@ -124,7 +124,7 @@ def affiliation_unsubscribe(user: str, dialog: DialogKey) -> Table:
 
 
 def settings_subscribe(user: str, dialog: DialogKey | None = None, *, ending: bool = False) -> Table:
-    """TS 36.579-2 tables 5.5.3.3-1, -1A and -7."""
+    """Expects a SUBSCRIBE to the service settings (TS 36.579-2 tables 5.5.3.3-1, -1A and -7)."""
     # In a dialog only the tables ask for the body; TS 24.379 does not.
     table = f"TS 36.579-2 table 5.5.3.3-{'7' if ending else '1A' if dialog else '1'}"
     return _subscribe(Topic("poc-settings", user), dialog, ending).derive(
@@ -136,7 +136,7 @@ def settings_subscribe(user: str, dialog: DialogKey | None = None, *, ending: bo
 
 
 def alias_subscribe(user: str) -> Table:
-    """TS 36.579-1 table 5.3.36.4-1."""
+    """Expects a SUBSCRIBE to the alias status (TS 36.579-1 table 5.3.36.4-1)."""
     return _subscribe(Topic("alias", user), None, ending=False).derive(
         body.mcptt_info().when(_initial_or_with_info).by("TS 24.379 9A.2.1.3"),
         body.request_type(ALIAS_REQUEST).when(is_initial).by("TS 24.379 9A.2.1.3, item 2b"),
@@ -151,7 +151,7 @@ def alias_unsubscribe(user: str, dialog: DialogKey) -> Table:
 
 
 def _publish(kind: Kind, user: str, summary: str, wish: Wish | None, *, own: bool | None) -> Table:
-    """TS 36.579-1 table 5.5.2.11-1 with condition PRESENCE-EVENT."""
+    """Expects a PUBLISH of groups or aliases (TS 36.579-1 table 5.5.2.11-1, condition PRESENCE-EVENT)."""
     clause = f"TS 24.379 {_PUBLISH_CLAUSES[kind]}"
     p_id_item = f"{clause}, item {'6e' if kind == 'alias' else '6d'}"
     return replace(_request("PUBLISH", summary, clause, user), topic=Topic(kind, user), wish=wish).derive(
@@ -191,7 +191,7 @@ def publication_refresh() -> Table:
 
 
 def affiliation(user: str, group: str, *, own: bool, kept: Sequence[str] = ()) -> Table:
-    """`kept` are the groups that the user already has."""
+    """Expects a PUBLISH that joins a group. `kept` are the groups that the user already has."""
     summary = f"that affiliates {user} to {group}"
     return _publish("affiliation", user, summary, Wish(group, joins=True), own=own).derive(
         pidf.lists("affiliation", group).by("TS 24.379 9.2.1.2, item 6a"),
@@ -213,7 +213,7 @@ def deaffiliation(user: str, group: str, *, own: bool, kept: Sequence[str] = ())
 
 
 def last_deaffiliation(user: str, group: str) -> Table:
-    """The own user leaves the only group."""
+    """Expects the PUBLISH with which the UE's own user leaves their only group."""
     table = deaffiliation(user, group, own=True).without("pidf-rest")
     return table.derive(
         pidf.omits("affiliation", None).by("TS 36.579-2 table 6.1.4.2.3.3-7"),
@@ -222,14 +222,14 @@ def last_deaffiliation(user: str, group: str) -> Table:
 
 
 def alias_activation(user: str, alias: str) -> Table:
-    """TS 36.579-1 table 5.3.37.4-1."""
+    """Expects a PUBLISH that activates an alias (TS 36.579-1 table 5.3.37.4-1)."""
     return _publish("alias", user, f"that activates {alias}", Wish(alias, joins=True), own=True).derive(
         pidf.lists("alias", alias).by("TS 24.379 9A.2.1.2, item 6a"),
     )
 
 
 def alias_deactivation(user: str, alias: str) -> Table:
-    """TS 36.579-2 tables 5.8.3.3-1 and 5.9.3.3-1, which change nothing but Expires."""
+    """Expects a PUBLISH that deactivates an alias. Tables 5.8.3.3-1 and 5.9.3.3-1 change only Expires."""
     return _publish("alias", user, f"that deactivates {alias}", Wish(alias, joins=False), own=True).derive(
         header.expires(0).by("TS 24.379 9A.2.1.2"),
         pidf.omits("alias", None).warn_by("TS 24.379 9A.2.1.2, item 6a"),
@@ -258,7 +258,7 @@ def _selection(summary: str, clause: str, user: str, group: str) -> Table:
 
 
 def selection_request(user: str, group: str) -> Table:
-    """TS 36.579-2 tables 6.1.4.1.3.3-1 to -3."""
+    """Expects a MESSAGE that selects a group for another user (TS 36.579-2 tables 6.1.4.1.3.3-1 to -3)."""
     clause = "TS 24.379 10.1.4.2.1"
     return _selection(f"that selects {group} for {user}", clause, user, group).derive(
         body.request_type(SELECTION_REQUEST).by(clause)
@@ -266,7 +266,7 @@ def selection_request(user: str, group: str) -> Table:
 
 
 def selection_response(user: str, group: str, outcome: str = "success") -> Table:
-    """TS 36.579-2 tables 6.1.4.2.3.3-19 and -20."""
+    """Expects a MESSAGE with the result of a selection (TS 36.579-2 tables 6.1.4.2.3.3-19 and -20)."""
     clause, done = "TS 24.379 10.1.4.2.2", "is selected" if outcome == "success" else "is not selected"
     table = _selection(f"that tells {user} that {group} {done}", clause, user, group).derive(
         body.response_type(SELECTION_RESPONSE).by(clause), body.selection_outcome(outcome).by(clause)

@@ -70,7 +70,7 @@ class Expectations:
 
 
 def _fits(table: Table, arrival: Arrival) -> bool:
-    """Is loose enough that a wrong request is judged, and tight enough that a refresh is never a step."""
+    """Tells whether a request is the step's. A wrong one is, so that it gets judged, but a refresh is not."""
     seen = arrival.received
     if seen is None or arrival.unreadable:
         return True

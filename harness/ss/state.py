@@ -81,7 +81,7 @@ class State:
         return own or self.other_clients.get(user, _OTHER_CLIENT)
 
     def holds(self, topic: Topic) -> frozenset[str]:
-        """The groups or aliases that the user has, or is about to have."""
+        """Returns the groups or aliases that the user has, or is about to have."""
         return frozenset(
             uri for uri, status in self.statuses.get(topic, {}).items() if not status.startswith("de")
         )

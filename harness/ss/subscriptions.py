@@ -58,7 +58,7 @@ class Subscription:
 
 class Subscriptions:
     def __init__(self, state: State, outbox: Outbox, on_notify: Callable[[Sent], None]) -> None:
-        """`on_notify` gets each NOTIFY of MCPTT, so that its answer is checked even if no step does so."""
+        """Starts without subscriptions. `on_notify` gets each NOTIFY of MCPTT, to check its answer."""
         self._on_notify = on_notify
         self._state = state
         self._outbox = outbox

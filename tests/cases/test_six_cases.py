@@ -54,7 +54,9 @@ def test_the_six_cases_pass_with_the_full_preamble_and_keep_every_secret(tmp_pat
 @pytest.mark.parametrize(("host", "transport"), [("127.0.0.1", "udp"), ("::1", "tcp")])
 def test_the_six_cases_pass_with_the_short_preamble(tmp_path, host, transport):
     outcome = run_cases(
-        tmp_path, station={"ss": {"host": host}}, device={**PLAIN, "virtual": {"transport": transport}}
+        tmp_path,
+        station={"ss": {"host": host}},
+        device={**PLAIN, "virtual": {"transport": transport, "volte": False}},
     )
     assert_all_pass(outcome)
     requests = [one for one in outcome.records("sip") if one["text"].startswith(("PUBLISH", "SUBSCRIBE"))]

@@ -1,4 +1,4 @@
-"""TS 36.579-1 clauses 5.3.30, 5.3.32 and 5.3.33."""
+"""The procedures that exchange MESSAGE requests (TS 36.579-1 5.3.30, 5.3.32 and 5.3.33)."""
 
 from collections.abc import Mapping
 

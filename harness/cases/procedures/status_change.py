@@ -1,4 +1,4 @@
-"""TS 36.579-1 clauses 5.3.34 and 5.3.37, with the NOTIFYs that they send."""
+"""The procedures that change a group's or an alias's status (TS 36.579-1 5.3.34 and 5.3.37)."""
 
 from harness.cases.procedures.exchange import ue_request
 from harness.cases.procedures.rows import Rows, rows_of

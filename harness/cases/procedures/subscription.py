@@ -1,4 +1,4 @@
-"""TS 36.579-1 clauses 5.3.29 and 5.3.36."""
+"""The procedures in which the UE subscribes and is notified (TS 36.579-1 5.3.29 and 5.3.36)."""
 
 from harness.cases.procedures.exchange import ue_request
 from harness.cases.procedures.rows import Rows, rows_of

@@ -74,7 +74,7 @@ class Aliases:
             await self._session.network.sleep(_FIX_INTERVAL_S)
 
     def locate(self) -> list[tuple[str, dict[str, object]]]:
-        """The events that the position gives. The first fix only places the client; a lost one is none."""
+        """Returns the events that the position gives. The first fix only places the client."""
         session = self._session
         if (now := session.seams.rewrite("position", session.network.world.sky.fix())) is None:
             return []

@@ -92,7 +92,7 @@ def rewrite_text(name: str, pattern: str, replacement: Replacement) -> Edit:
 
 
 def name_own_user(message: Outgoing) -> None:
-    """In mcptt-request-uri."""
+    """Puts the client's own user into mcptt-request-uri."""
     rewrite_text("mcpttURI", ".+", message.account.mcptt_id)(message)
 
 
@@ -143,7 +143,7 @@ def rewrite_xml(pattern: str, replacement: str) -> Edit:
 
 
 def rewrite_data(content_type: str, pattern: bytes, replacement: bytes) -> Edit:
-    """For `on_protected`: substitute in a part as it will be sent."""
+    """Substitutes in a part as it will be sent. It is for `on_protected`."""
 
     def change(part: Part) -> None:
         if part.type == content_type:
@@ -153,7 +153,7 @@ def rewrite_data(content_type: str, pattern: bytes, replacement: bytes) -> Edit:
 
 
 def rewrite_head(change: Callable[[str], str]) -> Callable[[bytes], bytes]:
-    """For `on_bytes`: change the header lines, each ending in CRLF, and leave start line and body alone."""
+    """Changes just the header lines, each of which ends in CRLF. It is for `on_bytes`."""
 
     def edit(data: bytes) -> bytes:
         head, _, body = data.partition(b"\r\n\r\n")
@@ -164,14 +164,14 @@ def rewrite_head(change: Callable[[str], str]) -> Callable[[bytes], bytes]:
 
 
 def rewrite_bytes(pattern: bytes, replacement: bytes) -> Callable[[bytes], bytes]:
-    """For `on_bytes`: substitute the first match."""
+    """Substitutes the first match. It is for `on_bytes`."""
     return lambda data: re.sub(pattern, replacement, data, count=1)
 
 
 def act_for_own_user(action: str) -> Reaction:
-    """For `on_event`: do unasked what a user's action does, with the event's values."""
+    """Does unasked what a user's action does, with the event's values. It is for `on_event`."""
     return lambda session, values: session.react(action, **{**values, "user": session.account.mcptt_id})
 
 
 async def do_nothing(session: Session, values: Values) -> None:
-    """For `on_event`."""
+    """Ignores an event. It is for `on_event`."""

@@ -91,7 +91,7 @@ class Subscription:
         self._lease.renew(seconds(header(response, "Expires"), expires))
 
     def _join(self, remote: str, contact: str, routes: Sequence[str]) -> None:
-        """The 200 or the first NOTIFY makes the dialog, whichever comes first."""
+        """Makes the dialog from the 200 or the first NOTIFY, whichever comes first."""
         if not parameter(self.call.to, "tag"):
             self.call.to, self.call.routes = remote, routes
         self.call.target = address(contact) or self.call.target
@@ -130,7 +130,7 @@ class Subscriptions:
         return found if found and found.active else None
 
     async def subscribe(self, topic: Topic) -> None:
-        """In the dialog, if there is one."""
+        """Subscribes to a topic, in its dialog if there is one."""
         if current := self.active(topic):
             await current.send("resubscribe", topic.expires)
         else:

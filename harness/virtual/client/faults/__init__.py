@@ -26,7 +26,7 @@ def fault_hooks(chosen: Iterable[str], known: Mapping[str, Fault] = FAULTS) -> t
 
 
 def fault_problems(chosen: Iterable[str], device: Device) -> Iterator[str]:
-    """Why the emulated phone cannot have these faults. One that could not act would give a false pass."""
+    """Says why the emulated phone cannot have these faults. One that cannot act would give a false pass."""
     from harness.settings.errors import suggest
 
     for name in dict.fromkeys(chosen):

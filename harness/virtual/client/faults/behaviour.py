@@ -53,7 +53,7 @@ async def _deactivate(session: Session, values: Values) -> None:
 
 
 async def _start_timer(session: Session, values: Values) -> None:
-    """The timer waits for the phone to move, so that it fires in the test body at any time scale."""
+    """Switches the alias every second once the phone moves, which is in the test body at any time scale."""
     network, alias = session.network, session.account.profile.aliases[0].uri
 
     async def run() -> None:

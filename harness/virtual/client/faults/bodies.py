@@ -43,7 +43,7 @@ def _repeat_info(message: Outgoing) -> None:
 
 
 def _list_all_groups(message: Outgoing) -> None:
-    """Those of the profile, so that the one that the user has left is among them."""
+    """Lists all groups of the profile, so that the one that the user has left is among them."""
     drop_element("status")(message)
     add_element("tuple", "status")(message)
     for group in message.account.profile.groups:

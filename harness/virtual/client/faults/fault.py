@@ -1,4 +1,4 @@
-"""What a fault is."""
+"""The types from which the reference client's faults are made."""
 
 from __future__ import annotations
 
@@ -61,7 +61,7 @@ class Place(NamedTuple):
         *changes: Edit | Hook,
         needs: Need | None = None,
     ) -> Fault:
-        """A bare edit applies to this place's request."""
+        """Makes a fault that this step must catch. A bare edit applies to the step's request."""
         hooks = tuple(one if isinstance(one, Hook) else on_request(self.intent, one) for one in changes)
         return Fault(name, description, self.case, self.tp, self.step, check, reason, hooks, needs)
 
