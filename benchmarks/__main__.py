@@ -10,7 +10,7 @@ import time
 from functools import partial
 from pathlib import Path
 
-from benchmarks import lab, publish, real_time, reports, soak, start_up, steps
+from benchmarks import capture, lab, publish, real_time, reports, soak, start_up, steps
 from benchmarks.figures import Figure, Invalid, hardware, table
 from benchmarks.running import ROOT
 
@@ -22,6 +22,9 @@ ROWS = {
     "soak": soak.measure,
     "soak-loaded": partial(soak.measure, loaded=True),
     "reports": reports.measure,
+    "long-journals": reports.measure_long_journals,
+    "summary": reports.measure_summary,
+    "check": capture.measure,
     "lab": lab.measure,
 }
 

@@ -29,7 +29,15 @@ def measure(folder: Path, rounds: int = 5, times: int = 10, plan: str = "all") -
 
 
 def measure_long_journals(folder: Path, times: int = 100, plan: str = "all") -> Iterator[Figure]:
-    """Makes the reports of a journal that is `times` the usual: once by repeats, and once by a flood."""
+    for name, out in write_long_journals(folder, times, plan).items():
+        _, peak = time_and_memory(*COMMAND, "report", out)
+        what = f"{(out / FILE_NAME).stat().st_size / 1e6:.0f} MB of {name}"
+        yield under(f"Memory for the reports from {what}", peak, 200, "MiB")
+        yield under(f"report.html from {what}", (out / "report.html").stat().st_size / 2**20, 40, "MiB")
+
+
+def write_long_journals(folder: Path, times: int = 100, plan: str = "all") -> dict[str, Path]:
+    """Makes two run folders whose journals are `times` the usual: one by repeats, and one by a flood."""
     passing_run(folder / "usual", plan, "--station", quick_station(folder))
     header, *records, end = read_journal(folder / "usual")
     size = (folder / "usual" / FILE_NAME).stat().st_size
@@ -53,10 +61,7 @@ def measure_long_journals(folder: Path, times: int = 100, plan: str = "all") -> 
             print(json.dumps(header | {"repeat": times if name == "repeats" else 1}), file=file)
             file.writelines(json.dumps(record) + "\n" for record in body)
             print(json.dumps(end | {"n": 10**9}), file=file)
-        _, peak = time_and_memory(*COMMAND, "report", out)
-        what = f"{(out / FILE_NAME).stat().st_size / 1e6:.0f} MB of {name}"
-        yield under(f"Memory for the reports from {what}", peak, 200, "MiB")
-        yield under(f"report.html from {what}", (out / "report.html").stat().st_size / 2**20, 40, "MiB")
+    return {name: folder / name for name in journals}
 
 
 def _moved(record: dict, by: int, since: int = 0, **place: int) -> dict:

@@ -23,6 +23,7 @@ from harness.sip.parser import parse_message
 from harness.sip.salvage import Remains
 
 _TRANSACTION_SECONDS = 40  # Timer F is 32 s (RFC 3261 17.1.2.2).
+_PATIENCE_SECONDS = 4  # T2, by when a request over UDP has been sent four times.
 _MOST_OPEN = 1000
 _MOST_REMEMBERED = 200_000
 _LEAST_RETRANSMISSION_SECONDS = 0.25  # Half of T1. A copy that comes sooner was captured twice.
@@ -57,14 +58,20 @@ class _Open(NamedTuple):
     target: Address
 
 
-class _Recent(dict[int, int]):
-    """Remembers a number under the hash of each recent key. When it is full, the older half goes."""
+class _Recent:
+    """Remembers the hashes of recent keys. When it is full, the older half goes."""
 
-    def put(self, key: object, value: int = 0) -> None:
-        self[hash(key)] = value
-        if len(self) > _MOST_REMEMBERED:
-            for old in list(self)[: _MOST_REMEMBERED // 2]:
-                del self[old]
+    def __init__(self) -> None:
+        self._newer: set[int] = set()
+        self._older: set[int] = set()
+
+    def __contains__(self, key: object) -> bool:
+        return hash(key) in self._newer or hash(key) in self._older
+
+    def add(self, key: object) -> None:
+        if len(self._newer) >= _MOST_REMEMBERED // 2:
+            self._newer, self._older = set(), self._newer
+        self._newer.add(hash(key))
 
 
 def _key(message: Message) -> Key:
@@ -99,8 +106,8 @@ class Checker:
         self._open: OrderedDict[Key, _Open] = OrderedDict()
         self._by_branch: dict[str, Key] = {}
         self._seen = _Recent()
-        #: The final status of each transaction, or 0 until there is one.
-        self._statuses = _Recent()
+        #: The transactions whose request is in the capture, and the Call-IDs of malformed requests.
+        self._begun = _Recent()
         self._answered: OrderedDict[Key, tuple[Client, Response, Address]] = OrderedDict()
 
     def take(self, captured: Captured) -> None:
@@ -134,10 +141,10 @@ class Checker:
         return [client.findings for client in self._directory.clients if client.findings.is_mcptt]
 
     def _is_new(self, identity: object) -> bool:
-        if hash(identity) in self._seen:
+        if identity in self._seen:
             self.copies += 1
             return False
-        self._seen.put(identity)
+        self._seen.add(identity)
         self.messages += 1
         return True
 
@@ -148,10 +155,11 @@ class Checker:
             return
         if key in self._open:
             self._give_up(key)
-        self._statuses.put(key)
+        self._begun.add(key)
         exchange: Asked | Told
         if client := self._directory.sender(request, captured):
             client.last_heard = captured.time
+            self._note_unanswered(client, request, captured)
             exchange = client.asks(request, client.findings.show(captured, "rx"))
         elif client := self._directory.receiver(request, captured):
             exchange = client.is_told(request, client.findings.show(captured, "tx"))
@@ -163,6 +171,17 @@ class Checker:
             return
         if request.method != "ACK":
             self._open[key] = _Open(client, exchange, captured.target)
+
+    def _note_unanswered(self, client: Client, request: Request, captured: Captured) -> None:
+        """Marks the requests that a client has left unanswered on a connection that it goes on using."""
+        for entry in self._open.values() if captured.in_sequence else ():
+            sent = entry.exchange.shown.message
+            if isinstance(entry.exchange, Told) and (sent.target, sent.source) == (
+                captured.source,
+                captured.target,
+            ):
+                late = request.method == "REGISTER" or captured.time - sent.time > _PATIENCE_SECONDS
+                entry.exchange.passed_over = late and client.findings.gaps.last < sent.frame
 
     def _take_copy(self, key: Key, request: Request, captured: Captured) -> None:
         """Takes a retransmission, or the same request on another side of a proxy."""
@@ -184,7 +203,7 @@ class Checker:
         key = _key(response)
         if not self._is_new((key, _first_branch(response), response.status)):
             return
-        if key not in self._open and hash(key) not in self._statuses:  # A wrong answer may keep only its Via.
+        if key not in self._open and key not in self._begun:  # A wrong answer may keep only its Via.
             key = self._by_branch.get(response.via.branch, key)
         if not (entry := self._open.get(key)):
             self._take_stray(key, response, captured)
@@ -194,7 +213,6 @@ class Checker:
         if response.status < 200:
             return
         self._close(key)
-        self._statuses.put(key, response.status)
         if isinstance(exchange, Asked):
             client.is_answered(exchange, response)
             if exchange.request.method == "REGISTER" and response.status < 300:
@@ -224,7 +242,7 @@ class Checker:
                 client.findings.add(
                     shown, f"Answer to a {key[2]}", [conduct.second_response(first, response)]
                 )
-        elif hash(key) not in self._statuses:
+        elif key not in self._begun and key[0] not in self._begun:
             sender = directory.at(captured.source)
             if known := directory.in_call(response.call_id) or sender or directory.at(captured.target):
                 known.findings.show(captured, "rx" if sender else "tx")
@@ -263,6 +281,8 @@ class Checker:
         asks = not remains.is_response and remains.method in ("REGISTER", "PUBLISH", "SUBSCRIBE") and of_mcptt
         if client is None and asks and not directory.is_network(captured.source):
             client = directory.stranger(captured, uri_in(sender).partition(";")[0] or "An unnamed client")
+        if client is None and call_id in self._begun:
+            return  # The network's refusal repeats the headers of a malformed request.
         if client is None or isinstance(error, LimitExceeded):
             self.unreadable.add(captured.frame)
             if client := client or directory.at(captured.target):
@@ -274,13 +294,11 @@ class Checker:
             client.findings.judged(
                 shown, f"Malformed {what}", [conduct.malformed(what, str(error), error.line)]
             )
-        # The transaction is accounted for, so that its other half is not taken for a gap.
-        digits = number.partition(" ")[0]
-        key = call_id, int(digits) if digits.isdecimal() and len(digits) < 12 else 0, remains.method or ""
-        self._statuses.put(key)
-        if remains.is_response and key in self._open:
-            self._close(key)
-        elif not remains.is_response:
+        if remains.is_response:
+            for key in [key for key in self._open if key[0] == call_id and str(key[1]) in number]:
+                self._close(key)
+        else:
+            self._begun.add(call_id)  # so that the network's answer is not taken for a gap
             client.forget()
 
 

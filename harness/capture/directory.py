@@ -1,5 +1,7 @@
 """Tells the clients of a capture from one another and from the network, with no settings."""
 
+import re
+
 from harness.capture.client import Client
 from harness.capture.findings import ClientFindings, LadderBudget
 from harness.capture.messages import Captured
@@ -9,6 +11,8 @@ from harness.sip.message import Request, Response
 from harness.sip.uri import DEFAULT_PORT
 
 _MOST_CALLS = 50_000
+# A client is reached at its address, and a server by its name.
+_CONTACT = re.compile(r"sips?:(?:[^@]*@)?(?:\[|\d+\.\d+\.\d+\.\d+)", re.IGNORECASE)
 
 
 def _user(uri: str) -> str:
@@ -77,7 +81,7 @@ class Directory:
         client = client or self.at(message.target) or self._by_identity.get((user, None, None))
         if self.is_network(message.target):
             return client
-        if client is None and b"mcptt" in request.body.lower():
+        if client is None and _CONTACT.match(request.uri) and b"mcptt" in request.body.lower():
             client = self._add(request.to.uri, host)
             client.findings.starts_in_mid_session = True
             self._place(client, user, message.target, request.call_id)

@@ -22,9 +22,10 @@ class Frames:
 
     numbers: list[int] = field(default_factory=list)
     count: int = 0
+    last: int = 0
 
     def add(self, frame: int) -> None:
-        self.count += 1
+        self.count, self.last = self.count + 1, max(self.last, frame)
         if len(self.numbers) < MOST_FRAMES:
             self.numbers.append(frame)
 

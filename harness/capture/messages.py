@@ -38,6 +38,8 @@ class Captured(NamedTuple):
     cut: bool = False
     #: What is wrong with its framing in a stream.
     error: SipSyntaxError | None = None
+    #: Whether it is from a stream in which any missing byte would be noticed.
+    in_sequence: bool = False
 
 
 def looks_like_sip(raw: bytes) -> bool:
@@ -47,7 +49,8 @@ def looks_like_sip(raw: bytes) -> bool:
 def _captured(
     packet: Packet, transport: str, raw: bytes, *, cut: bool = False, error: SipSyntaxError | None = None
 ) -> Captured:
-    return Captured(packet.frame, packet.time, packet.source, packet.target, transport, raw, cut, error)
+    ends = packet.source, packet.target
+    return Captured(packet.frame, packet.time, *ends, transport, raw, cut, error, bool(packet.segment))
 
 
 class _Stream:

@@ -1,4 +1,4 @@
-"""Writes `report.html`, and gives its ladder and its checklist alone for a page that shows a live run."""
+"""Writes `report.html`, and gives its ladder alone for a page that shows a live run."""
 
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -11,16 +11,11 @@ from markupsafe import Markup
 from harness.records.kinds import Record, RowRecord, StepDescription
 from harness.reports import route
 from harness.reports.case_results import Attempt, CaseResult
-from harness.reports.checklist import Checklist
 from harness.reports.excerpt import ALLOWANCE, excerpt
 from harness.reports.ladder import Ladder, Row
-from harness.reports.records import checked
 from harness.reports.results import Result
-from harness.reports.templating import content_security_policy as content_security_policy
-from harness.reports.templating import escaping_environment as escaping_environment
 from harness.reports.templating import macros, stream_template
-from harness.reports.templating import stylesheet as stylesheet
-from harness.reports.timeline import OUTSIDE, AttemptKey, attempt_of, by_attempt
+from harness.reports.timeline import OUTSIDE, AttemptKey
 
 #: The attempts that a page shows in full. There is always room for the one that gives each case's verdict.
 MOST_IN_FULL = 30
@@ -92,12 +87,6 @@ class Evidence:
             step.messages = [self.ladder.rows[n] for n in record["messages"] if n in self.ladder.rows]
 
 
-def render_page(records: Sequence[Record], result: Result) -> bytes:
-    """Gives the page for records that are in memory, and that have passed `checked`."""
-    attempts = by_attempt(records)
-    return b"".join(stream_page(lambda key: attempts.get(key, []), result))
-
-
 def stream_page(
     records_of: Callable[[AttemptKey], Iterable[Record]], result: Result, asked: Iterable[AttemptKey] = ()
 ) -> Iterator[bytes]:
@@ -151,21 +140,9 @@ def _chosen(result: Result) -> set[AttemptKey]:
     return set(in_turn[: max(MOST_IN_FULL, len(ranked))])
 
 
-def render_ladder(records: Sequence[Record], attempt: AttemptKey | None = None) -> Markup:
-    """Gives one attempt's ladder, by default the latest's, from a journal's records so far."""
-    known = checked(records)
-    attempt = attempt or next((attempt_of(r) for r in reversed(known) if r["kind"] == "case"), OUTSIDE)
-    return render_attempt_ladder(lambda: (record for record in known if attempt_of(record) == attempt))
-
-
 def render_attempt_ladder(read: Callable[[], Iterable[Record]]) -> Markup:
     """Gives the ladder of the attempt whose checked records `read` streams. It needs `stylesheet`."""
     return Markup(macros("ladder.html").ladder(Ladder(excerpt(read)), live=True))
-
-
-def render_checklist(checklist: Checklist) -> Markup:
-    """Gives the stages of a preamble as a list. It needs `stylesheet`."""
-    return Markup(macros("ladder.html").checklist(checklist))
 
 
 def _flattened(values: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:

@@ -1,11 +1,11 @@
 """Checks each record against its type in `harness.records.kinds`, so that damage is named before use."""
 
 import base64
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from types import NoneType, UnionType
-from typing import Any, Literal, Union, cast, get_args, get_origin, get_type_hints, is_typeddict
+from typing import Any, Literal, Union, get_args, get_origin, get_type_hints, is_typeddict
 
 from harness.engine.journal import NotAJournal
 from harness.records.kinds import Address, Position, Record
@@ -115,15 +115,6 @@ class RecordChecker:
         if record["kind"] in ("sip", "http", "attachment") and not ("base64" in record or "text" in record):
             return "text is missing"
         return ""
-
-
-def checking(records: Iterable[Mapping[str, Any]]) -> Iterator[Record]:
-    """Gives the records of known kinds, one at a time. Raises `NotAJournal` at one that is damaged."""
-    return cast(Iterator[Record], filter(RecordChecker().known, records))
-
-
-def checked(records: Iterable[Mapping[str, Any]]) -> list[Record]:
-    return list(checking(records))
 
 
 def _fault(value: Any, shape: Any) -> str:

@@ -1,7 +1,6 @@
 """Tells which attempt and which step a record belongs to, and gives the bytes that it holds."""
 
 import base64
-from collections import defaultdict
 from collections.abc import Iterable
 
 from harness.records.kinds import Payload, Record
@@ -13,13 +12,6 @@ OUTSIDE: AttemptKey = ("", 0)
 
 def attempt_of(record: Record) -> AttemptKey:
     return (record["case"], record.get("attempt") or 0) if record.get("case") else OUTSIDE
-
-
-def by_attempt(records: Iterable[Record]) -> dict[AttemptKey, list[Record]]:
-    attempts = defaultdict(list)
-    for record in records:
-        attempts[attempt_of(record)].append(record)
-    return attempts
 
 
 class Owners:

@@ -7,13 +7,21 @@ from harness.engine.journal import JournalError, NotAJournal, read_journal
 from harness.reports.capture import render_capture
 from harness.reports.folder import FILES, read_result, write_reports
 from harness.reports.junit import render_junit
-from harness.reports.page import render_page
-from harness.reports.records import checked, shapes
+from harness.reports.page import stream_page
+from harness.reports.records import RecordChecker, shapes
 from harness.reports.results import summarise
-from harness.reports.timeline import Owners
+from harness.reports.timeline import Owners, attempt_of
 from tests.support.journals import Script, of_every_kind
 from tests.support.outside import ROOT
 from tests.support.runs import mcxbench
+
+
+def checked(records):
+    return list(filter(RecordChecker().known, records))
+
+
+def render_page(records, result):
+    return b"".join(stream_page(lambda key: (one for one in records if attempt_of(one) == key), result))
 
 
 def reports(folder):

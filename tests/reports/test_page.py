@@ -4,8 +4,12 @@ import hashlib
 import lxml.html
 
 from harness.reports.ladder import Ladder
-from harness.reports.page import render_ladder
+from harness.reports.page import render_attempt_ladder
 from tests.support.journals import Script, finding, of_every_kind, words
+
+
+def render_ladder(records):
+    return render_attempt_ladder(lambda: [record for record in records if "case" in record])
 
 
 def causes(page):
