@@ -1,5 +1,6 @@
 """The `lab` commands, which queue jobs and serve them."""
 
+import gc
 import re
 import sys
 from pathlib import Path
@@ -70,6 +71,7 @@ def submit(
     db: Db = None,
 ) -> None:
     """Queue a job for each device, and print their ids."""
+    from harness.cli.lab_status import follow, print_job_files
     from harness.lab.client import Lab, check_unused
     from harness.settings.meta import parse_meta
 
@@ -90,12 +92,11 @@ def submit(
             attended=attended,
             meta=parse_meta(meta or ()),
             paths=True,
+            on_loaded=print_job_files,
         )
         if not (wait or out):
             print(*jobs, sep="\n")
             return
-        from harness.cli.lab_status import follow
-
         exit_status = follow(lab, jobs)
         for job in jobs:
             if out and lab.evidence(job):
@@ -147,6 +148,7 @@ def status(
     db: Db = None,
 ) -> None:
     """Show the stations, the queue, running steps, prompts and verdicts."""
+    gc.disable()  # The command is short, and mostly imports. This saves a tenth of its time.
     from harness.cli import lab_status
     from harness.lab.client import Lab
 

@@ -6,13 +6,17 @@ import sys
 import time
 from collections.abc import Mapping, Sequence
 from datetime import datetime
-from typing import Any
+from typing import TYPE_CHECKING, Any
+from dataclasses import replace
 
-from harness.cli.output import print_columns
+from harness.cli.output import print_columns, print_files
 from harness.lab.client import Lab
 from harness.lab.errors import Refused, Unreachable
 from harness.lab.views import Job, Note, StationStatus, Status
 from harness.reports.text import printable
+
+if TYPE_CHECKING:
+    from harness.settings.bundle import Settings
 
 _OUTAGE_S = 600.0
 _RISING_STATUSES = (0, 3, 2, 1, 130)
@@ -28,6 +32,12 @@ def log_to_stderr() -> None:
     log = logging.getLogger("harness.lab")
     log.addHandler(handler)
     log.setLevel(logging.INFO)
+
+
+def print_job_files(settings: "Settings") -> None:
+    """Says which files a job has copies of. The station's file is read by its worker."""
+    files = {kind: document for kind, document in settings.files.items() if kind != "station"}
+    print_files(replace(settings, files=files), sys.stderr)
 
 
 def print_json(**lists: object) -> None:

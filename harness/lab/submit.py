@@ -1,6 +1,6 @@
 """Checks jobs in full, and queues them if known stations could serve them."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from harness.lab.database import Database
@@ -13,7 +13,9 @@ from harness.lab.tables import JobRow, SpecRow
 from harness.runs.run import Run, RunOptions
 from harness.runs.settings import load
 from harness.settings.errors import suggest
-from harness.settings.files import FOLDERS, available
+from harness.settings.files import FOLDERS, available, lab_folders
+from harness.settings.bundle import Settings
+from harness.settings.load import Source, read
 from harness.settings.meta import check_meta
 
 MAX_PRIORITY = 1_000_000
@@ -36,6 +38,8 @@ class JobRequest:
     attended: bool = False
     paths: bool = False
     meta: Mapping[str, str] | None = None
+    #: Called with each device's settings once they are read. Their station is a stand-in.
+    on_loaded: Callable[[Settings], None] = lambda _: None
 
 
 def submit(db: Database, devices: Sequence[str], request: JobRequest) -> list[str]:
@@ -64,10 +68,8 @@ def submit(db: Database, devices: Sequence[str], request: JobRequest) -> list[st
 
 
 def _checked_job(db: Database, device: str, request: JobRequest) -> tuple[JobRow, JobSpec]:
-    for kind, name in (("plan", request.plan), ("device", device), ("pixit", request.pixit)):
-        if not request.paths and name not in (known := available(kind)):
-            raise Refused(f"there is no {kind} '{name}' in {FOLDERS[kind]}/. {suggest(name, known)}")
-    settings = load(request.plan, ANY_STATION, device, request.pixit, cases=request.cases)
+    settings = _load(device, request)
+    request.on_loaded(settings)
     options = RunOptions(
         request.repeat, list(request.faults), request.real_time, check_meta(request.meta or {})
     )
@@ -92,6 +94,19 @@ def _checked_job(db: Database, device: str, request: JobRequest) -> tuple[JobRow
         meta={**settings.device.meta, **options.meta},
     )
     return job, spec
+
+
+def _load(device: str, request: JobRequest) -> Settings:
+    names = {"device": device, "plan": request.plan, "pixit": request.pixit, "scenarios": "gnss-scenarios"}
+    sources: Mapping[str, Source] = names
+    if not request.paths:
+        for kind, name in names.items():
+            if name not in (known := available(kind)):
+                raise Refused(f"there is no {kind} '{name}' in {FOLDERS[kind]}/. {suggest(name, known)}")
+    elif lab_folders({"station": request.station}):  # The station's file is not loaded, but its lab counts.
+        labs = lab_folders({"station": request.station, **names})
+        sources = {kind: read(kind, name, labs) for kind, name in names.items()}
+    return load(station=ANY_STATION, **sources, cases=request.cases)
 
 
 def _known_stations(db: Database, asked: str | None, needs: Needs, paths: bool) -> dict[str, Abilities]:

@@ -67,7 +67,6 @@ def _postgresql_now(*_: object, **__: object) -> str:
 
 
 _SERIAL = sa.BigInteger().with_variant(sa.Integer, "sqlite")
-_RUNNING = sa.text("state = 'running'")
 
 
 class Base(DeclarativeBase):
@@ -95,12 +94,6 @@ class LabRow(Base):
 class JobRow(Base):
     __tablename__ = "lab_jobs"
     __table_args__ = (
-        sa.Index(
-            "lab_one_job_a_station", "station", unique=True, sqlite_where=_RUNNING, postgresql_where=_RUNNING
-        ),
-        sa.Index(
-            "lab_one_job_a_device", "device", unique=True, sqlite_where=_RUNNING, postgresql_where=_RUNNING
-        ),
         sa.Index("lab_jobs_by_state", "state"),
         sa.Index("lab_jobs_by_end", "finished"),
         sa.Index("lab_jobs_by_device", "device", "finished"),

@@ -50,6 +50,9 @@ class Worker:
 
     def start(self) -> None:
         """Returns once the lab knows the station. Raises `Unreachable`, and `Refused` if it has a worker."""
+        log.info("The station's file is %s", self.station.document.path)
+        for warning in self.station.document.warnings:
+            log.warning("Warning: %s", warning)
         deadline = time.monotonic() + _START_S
         while True:
             try:
