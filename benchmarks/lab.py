@@ -11,14 +11,14 @@ import sqlalchemy as sa
 
 from benchmarks.figures import Figure, beside, require, under
 from benchmarks.running import timed
-from harness.lab.tables import JobRow
+from harness.lab import tables
 from harness.lab.views import Job
 from tests.support.lab import Site, until
 from tests.support.lab_postgres import Cluster
 from tests.support.runs import COMMAND
 
 _CASE = "6.1.4.1"
-_COPIED = [column for column in JobRow.__table__.c if not column.primary_key]
+_COPIED = [column for column in tables.jobs.c if not column.primary_key]
 
 
 def measure(folder: Path, stations: int = 8, depths: Sequence[int] = (100, 1000)) -> Iterator[Figure]:
@@ -64,14 +64,14 @@ def _submit(site: Site, device: str, station: str) -> str:
 
 
 def _fill(site: Site, depth: int) -> None:
-    """By copying queued jobs, since checking the files of each would take minutes."""
-    queue = sa.select(*_COPIED).where(JobRow.state == "queued").order_by(JobRow.id)
+    """Lengthens the queue by copying jobs, since checking the files of each would take minutes."""
+    queue = sa.select(*_COPIED).where(tables.jobs.c.state == "queued").order_by(tables.jobs.c.id)
     while missing := depth - len(site.lab.status(0).jobs):
-        site.execute(sa.insert(JobRow).from_select(_COPIED, queue.limit(missing)))
+        site.execute(tables.jobs.insert().from_select(_COPIED, queue.limit(missing)))
 
 
 def _turn_round(site: Site, names: Sequence[str], jobs: int) -> float:
-    """The median gap between jobs, while every station works through some."""
+    """Returns the median gap between jobs, while every station works through some."""
     batches = [[_submit(site, name, name) for name in names] for _ in range(jobs)]
     gaps = []
     for ids in zip(*batches, strict=True):
@@ -92,7 +92,7 @@ def _passed(site: Site, id: str) -> Job:
 
 
 def _run_began(site: Site, job: Job) -> float:
-    """The time of its journal's first record, which follows the claim, DBOS and the checks of the bench."""
+    """Returns the time of its journal's first record, which follows the claim, DBOS and the checks."""
     return site.lab.journal(job.id, limit=1)[0]["time"]
 
 

@@ -5,9 +5,9 @@ import logging
 import sys
 import time
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import datetime
 from typing import TYPE_CHECKING, Any
-from dataclasses import replace
 
 from harness.cli.output import print_columns, print_files
 from harness.lab.client import Lab

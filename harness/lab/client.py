@@ -13,13 +13,13 @@ from harness.lab import evidence, housekeeping, job_store, prompts
 from harness.lab.database import Database
 from harness.lab.errors import NotFound, Refused
 from harness.lab.scheduler import Scheduler, decode_needs, read_stations
-from harness.lab.tables import JobRow, NoteRow
+from harness.lab.tables import ALL_JOBS, JobRow, jobs, notes, read_job, read_jobs
 from harness.lab.views import Job, Note, PendingPrompt, Status
 from harness.settings.errors import suggest
 
 _LARGEST = (1 << 62) - 1
 _JOBS_A_READ = 100
-_LATEST = sa.select(JobRow).where(JobRow.finished.is_not(None)).order_by(JobRow.finished.desc())
+_LATEST = ALL_JOBS.where(jobs.c.finished.is_not(None)).order_by(jobs.c.finished.desc())
 
 
 class Lab:
@@ -77,10 +77,10 @@ class Lab:
     def cancel(self, job: str) -> Job:
         """Cancels a job, which is `cancelling` until its bench is safe. Raises `Refused` if it is done."""
         id = self._row(job).id
-        with self._db.transaction() as session:
-            unfinished = sa.update(JobRow).where(JobRow.id == id, JobRow.finished.is_(None))
-            session.execute(unfinished.values(cancel=True))
-            job_store.cancel_if_queued(session, id)
+        with self._db.transaction() as connection:
+            unfinished = jobs.update().where(jobs.c.id == id, jobs.c.finished.is_(None))
+            connection.execute(unfinished.values(cancel=True))
+            job_store.cancel_if_queued(connection, id)
         if (now := self.job(job)).state == "done":
             raise Refused(f"job {id} is already done, with the verdict {now.verdict}")
         return now
@@ -88,8 +88,8 @@ class Lab:
     def free(self, station: str) -> Job | None:
         """Frees the device of a lost station, and requeues its job. Returns that job, if it had one."""
         self._require_silent(station, "Stop it, or cancel its job")
-        with self._db.transaction() as session:
-            job = job_store.take_job_from(session, station)
+        with self._db.transaction() as connection:
+            job = job_store.take_job_from(connection, station)
         return self.job(str(job)) if job else None
 
     def retire(self, station: str) -> bool:
@@ -102,52 +102,54 @@ class Lab:
         known = self.devices()
         if unknown := [device for device in devices if device not in known]:
             raise NotFound(f"no finished job is of a device '{unknown[0]}'. {suggest(unknown[0], known)}")
-        jobs = housekeeping.old_jobs(self._db, days, devices)
-        for job in () if dry_run else jobs:
+        old = housekeeping.old_jobs(self._db, days, devices)
+        for job in () if dry_run else old:
             housekeeping.delete_job(self._db, job)
-        return list(map(str, jobs))
+        return list(map(str, old))
 
     def status(self, finished: int = 100) -> Status:
         """Returns the stations, every job that runs or waits, and that many of the latest finished ones."""
-        unfinished = sa.select(JobRow).where(JobRow.state.in_(("queued", "running")))
-        with self._db.transaction() as session:
-            rows = session.scalars(unfinished.order_by(JobRow.priority.desc(), JobRow.id)).all()
-            ended = session.scalars(_LATEST.limit(_bounded(finished))).all()
-            asked = prompts.unanswered(self._db, session, rows)
+        unfinished = ALL_JOBS.where(jobs.c.state.in_(("queued", "running")))
+        with self._db.transaction() as connection:
+            rows = read_jobs(connection, unfinished.order_by(jobs.c.priority.desc(), jobs.c.id))
+            ended = read_jobs(connection, _LATEST.limit(_bounded(finished)))
+            asked = prompts.unanswered(self._db, connection, rows)
         scheduler = Scheduler(self._db)
         queue = (row for row in rows if row.state == "queued")
-        jobs = [_job(row, prompt=asked.get(row.id)) for row in rows if row.state == "running"]
-        jobs += [_job(row, position, scheduler.why_waiting(row)) for position, row in enumerate(queue, 1)]
+        shown = [_job(row, prompt=asked.get(row.id)) for row in rows if row.state == "running"]
+        shown += [_job(row, position, scheduler.why_waiting(row)) for position, row in enumerate(queue, 1)]
         listed = {row.id for row in rows}  # One may have ended between the two reads.
-        return Status(scheduler.stations, jobs + [_job(row) for row in ended if row.id not in listed])
+        return Status(scheduler.stations, shown + [_job(row) for row in ended if row.id not in listed])
 
     def job(self, job: str) -> Job:
         row = self._row(job)
-        with self._db.transaction() as session:
+        with self._db.transaction() as connection:
             if row.state != "queued":
-                return _job(row, prompt=prompts.unanswered(self._db, session, [row]).get(row.id))
-            before = (JobRow.priority > row.priority) | (JobRow.priority == row.priority) & (
-                JobRow.id < row.id
+                return _job(row, prompt=prompts.unanswered(self._db, connection, [row]).get(row.id))
+            before = (jobs.c.priority > row.priority) | (jobs.c.priority == row.priority) & (
+                jobs.c.id < row.id
             )
-            ahead = session.scalars(sa.select(sa.func.count()).where(JobRow.state == "queued", before)).one()
+            ahead = connection.scalars(
+                sa.select(sa.func.count()).where(jobs.c.state == "queued", before)
+            ).one()
         return _job(row, ahead + 1, Scheduler(self._db).why_waiting(row))
 
     def devices(self) -> list[str]:
         """Lists the devices that have a finished job."""
-        names = sa.select(JobRow.device).where(JobRow.finished.is_not(None)).distinct()
-        with self._db.transaction() as session:
-            return list(session.scalars(names.order_by(JobRow.device)))
+        names = sa.select(jobs.c.device).where(jobs.c.finished.is_not(None)).distinct()
+        with self._db.transaction() as connection:
+            return list(connection.scalars(names.order_by(jobs.c.device)))
 
     def history(self, device: str, limit: int = 100) -> list[Job]:
         """Lists the device's done and cancelled jobs, from the latest back."""
-        return self._jobs(_LATEST.where(JobRow.device == device).limit(_bounded(limit)))
+        return self._jobs(_LATEST.where(jobs.c.device == device).limit(_bounded(limit)))
 
     def results(self, device: str) -> Iterator[tuple[Job, dict[str, Any]]]:
         """Yields each finished job of the device that has a result.json, with its content, oldest first."""
-        page = sa.select(JobRow).where(JobRow.device == device, JobRow.finished.is_not(None))
+        page = ALL_JOBS.where(jobs.c.device == device, jobs.c.finished.is_not(None))
         last = 0
-        while jobs := self._jobs(page.where(JobRow.id > last).order_by(JobRow.id).limit(_JOBS_A_READ)):
-            for job in jobs:
+        while found := self._jobs(page.where(jobs.c.id > last).order_by(jobs.c.id).limit(_JOBS_A_READ)):
+            for job in found:
                 last = int(job.id)
                 if content := b"".join(evidence.file_pieces(self._db, last, "result.json")):
                     yield job, json.loads(content)
@@ -155,8 +157,8 @@ class Lab:
     def previous(self, job: str) -> Job | None:
         """Returns the same device's last job that was done before this one, and has a run to compare with."""
         this = self._row(job)
-        done = _LATEST.where(JobRow.device == this.device, JobRow.state == "done", JobRow.records > 0)
-        earlier = done.where(JobRow.id != this.id, JobRow.finished < (this.finished or float(_LARGEST)))
+        done = _LATEST.where(jobs.c.device == this.device, jobs.c.state == "done", jobs.c.records > 0)
+        earlier = done.where(jobs.c.id != this.id, jobs.c.finished < (this.finished or float(_LARGEST)))
         return next(iter(self._jobs(earlier.limit(1))), None)
 
     def records(self, job: str, start: int = 1) -> Iterator[Record]:
@@ -169,9 +171,10 @@ class Lab:
 
     def notes(self, job: str, after: int = 0) -> list[Note]:
         """Lists what the run has told its operator and the lab has done with the job, past note `after`."""
-        notes = sa.select(NoteRow).where(NoteRow.job == self._row(job).id, NoteRow.id > _bounded(after))
-        with self._db.transaction() as session:
-            return [Note(row.id, row.time, row.text) for row in session.scalars(notes.order_by(NoteRow.id))]
+        later = (notes.c.job == self._row(job).id) & (notes.c.id > _bounded(after))
+        query = sa.select(notes.c.id, notes.c.time, notes.c.text).where(later).order_by(notes.c.id)
+        with self._db.transaction() as connection:
+            return [Note(*row) for row in connection.execute(query)]
 
     def answer(self, job: str, prompt: str, key: str, argument: str = "") -> None:
         """Answers `Job.prompt`, by its id. Raises `Refused` if it is over, or has no such choice."""
@@ -216,18 +219,18 @@ class Lab:
 
     def _row(self, job: str) -> JobRow:
         id = int(job) if job.isascii() and job.isdigit() and len(job) < 19 else 0
-        with self._db.transaction() as session:
-            if row := session.get(JobRow, id):
+        with self._db.transaction() as connection:
+            if row := read_job(connection, ALL_JOBS.where(jobs.c.id == id)):
                 return row
         raise NotFound(f"the lab {self.name} has no job '{job}'")
 
-    def _jobs(self, finished: sa.Select[JobRow]) -> list[Job]:
-        with self._db.transaction() as session:
-            return [_job(row) for row in session.scalars(finished)]
+    def _jobs(self, finished: sa.Select[*tuple[Any, ...]]) -> list[Job]:
+        with self._db.transaction() as connection:
+            return [_job(row) for row in read_jobs(connection, finished)]
 
     def _require_silent(self, station: str, remedy: str) -> None:
-        with self._db.transaction() as session:
-            states = {one.name: one.state for one in read_stations(session)}
+        with self._db.transaction() as connection:
+            states = {one.name: one.state for one in read_stations(connection)}
         if station not in states:
             raise NotFound(f"the lab has no station '{station}'. {suggest(station, states)}")
         if states[station] not in ("lost", "stopped"):
@@ -264,7 +267,7 @@ def _job(
         step=row.step,
         prompt=prompt,
         cancelling=row.cancel and row.state == "running",
-        verdicts=row.verdicts,
+        verdicts=dict(row.verdicts),
         exit_status=row.exit_status,
         records=row.records,
         submitted=row.submitted,

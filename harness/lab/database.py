@@ -11,10 +11,12 @@ from typing import TYPE_CHECKING
 
 import sqlalchemy as sa
 from sqlalchemy import exc
-from sqlalchemy.orm import Session
 
 from harness.lab.errors import Refused, Unreachable
-from harness.lab.tables import VERSION, LabRow
+from harness.lab.tables import (
+    VERSION,
+    lab,
+)
 from harness.settings.home import home
 
 if TYPE_CHECKING:
@@ -48,10 +50,10 @@ class Database:
         self.engine.dispose()
 
     @contextmanager
-    def transaction(self) -> Iterator[Session]:
+    def transaction(self) -> Iterator[sa.Connection]:
         """Commits at its end. Reads see the latest commit, so each write states what it relies on."""
-        with self.reaching(), Session(self.engine, expire_on_commit=False) as session, session.begin():
-            yield session
+        with self.reaching(), self.engine.begin() as connection:
+            yield connection
 
     @contextmanager
     def reaching(self) -> Iterator[None]:
@@ -75,17 +77,17 @@ class Database:
             retry_connection_errors=False,
         )
 
-    def has_workflows(self, session: Session) -> bool:
+    def has_workflows(self, connection: sa.Connection) -> bool:
         """Returns whether DBOS has made its tables, which it does when the lab's first worker starts."""
         if not self._has_workflows:
-            tables = sa.inspect(session.connection())
+            tables = sa.inspect(connection)
             self._has_workflows = tables.has_table("workflow_events", self.workflow_schema)
         return self._has_workflows
 
     def check_version(self) -> None:
         """Raises `Refused` if a later mcxbench on another PC has migrated the database."""
-        with self.transaction() as session:
-            self._identify(session.connection())
+        with self.transaction() as connection:
+            self._identify(connection)
 
     def explain(self, error: BaseException) -> str:
         """Returns the driver's own words, without statement or password."""
@@ -95,7 +97,7 @@ class Database:
         return text
 
     def _migrate(self) -> str:
-        with self.reaching(), self.engine.begin() as connection:
+        with self.transaction() as connection:
             id, version = self._identify(connection)
             if version == VERSION:
                 return id
@@ -107,24 +109,19 @@ class Database:
             else:
                 connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
             upgrade(connection, self._identify(connection)[1])
-            return connection.execute(sa.update(LabRow).values(version=VERSION).returning(LabRow.id)).one()[0]
+            return connection.execute(lab.update().values(version=VERSION).returning(lab.c.id)).one()[0]
 
     def _identify(self, connection: sa.Connection) -> tuple[str, int]:
         """Returns the lab's id and format version, which is 0 for an empty database."""
-        if not sa.inspect(connection).has_table(LabRow.__tablename__):
+        if not sa.inspect(connection).has_table(lab.name):
             return "", 0
-        id, version = connection.execute(sa.select(LabRow.id, LabRow.version)).one()
+        id, version = connection.execute(sa.select(lab.c.id, lab.c.version)).one()
         if version > VERSION:
             raise Refused(
                 f"the database {self.name} has schema version {version}, and this mcxbench knows only "
                 f"up to {VERSION}. Upgrade mcxbench on this PC"
             )
         return id, version
-
-
-def changed(session: Session, statement: sa.Update | sa.Delete) -> bool:
-    """Executes the statement, and returns whether it found a row."""
-    return session.connection().execute(statement).rowcount > 0
 
 
 def _sqlite_engine(url: sa.URL) -> sa.Engine:

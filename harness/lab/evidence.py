@@ -8,46 +8,55 @@ from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
-from sqlalchemy.orm import Session
 
 from harness.engine.verdict import worst
 from harness.lab.database import Database
-from harness.lab.tables import FileRow, JobRow, JournalRow
+from harness.lab.tables import (
+    JobRow,
+    files,
+    jobs,
+    journals,
+)
 
 PIECE_BYTES = 1 << 20
 _ROWS_A_READ = 16
 
 
-def append_journal(session: Session, job: JobRow, lines: Sequence[bytes]) -> None:
-    """Adds whole lines to the stored journal, and their verdicts to the job, which the session has locked."""
+def append_journal(connection: sa.Connection, job: JobRow, lines: Sequence[bytes]) -> JobRow:
+    """Adds whole lines to a locked job's journal, and their verdicts to the job. Returns the new job."""
+    verdicts, partial = dict(job.verdicts), list(job.partial)
     for line in lines:
         if b'"kind":"verdict"' in line and not (record := json.loads(line)).get("interrupted", True):
-            case = record["case"]
-            earlier: Any = job.verdicts.get(case, record["verdict"])
-            job.verdicts = {**job.verdicts, case: worst([record["verdict"], earlier])}
-            if record.get("partial") and case not in job.partial:
-                job.partial = [*job.partial, case]
-    data = b"".join(lines)
-    job.model = job.model or json.loads(lines[0]).get("test_model")
-    job.mirrored += len(data)
-    job.records += len(lines)
-    row = {"job": job.id, "last_record": job.records, "data": zlib.compress(data)}
-    session.execute(sa.insert(JournalRow).values(row))
+            case, verdict = record["case"], record["verdict"]
+            verdicts[case] = worst([verdict, verdicts.get(case, verdict)])
+            if record.get("partial") and case not in partial:
+                partial.append(case)
+    data, records = b"".join(lines), job.records + len(lines)
+    connection.execute(journals.insert().values(job=job.id, last_record=records, data=zlib.compress(data)))
+    model, size = job.model or json.loads(lines[0]).get("test_model"), job.mirrored + len(data)
+    return _change(
+        connection, job, model=model, mirrored=size, records=records, verdicts=verdicts, partial=partial
+    )
 
 
-def clear_journal(session: Session, job: JobRow) -> None:
-    session.execute(sa.delete(JournalRow).where(JournalRow.job == job.id))
-    job.mirrored, job.records, job.verdicts, job.partial = 0, 0, {}, []
+def clear_journal(connection: sa.Connection, job: JobRow) -> JobRow:
+    connection.execute(journals.delete().where(journals.c.job == job.id))
+    return _change(connection, job, mirrored=0, records=0, verdicts={}, partial=[])
+
+
+def _change(connection: sa.Connection, job: JobRow, **values: Any) -> JobRow:
+    connection.execute(jobs.update().where(jobs.c.id == job.id).values(values))
+    return job._replace(**values)
 
 
 def journal_lines(db: Database, job: int, after: int = 0) -> Iterator[bytes]:
     """Yields the stored lines that follow the first `after`. No connection is held between reads."""
     while True:
-        with db.transaction() as session:
-            rows = session.execute(
-                sa.select(JournalRow.last_record, JournalRow.data)
-                .where(JournalRow.job == job, JournalRow.last_record > after)
-                .order_by(JournalRow.last_record)
+        with db.transaction() as connection:
+            rows = connection.execute(
+                sa.select(journals.c.last_record, journals.c.data)
+                .where(journals.c.job == job, journals.c.last_record > after)
+                .order_by(journals.c.last_record)
                 .limit(_ROWS_A_READ)
             ).all()
         for last, data in rows:
@@ -68,7 +77,7 @@ def journal_pieces(db: Database, job: int) -> Iterator[bytes]:
     yield bytes(piece)
 
 
-def store_file(session: Session, job: int, path: Path) -> None:
+def store_file(connection: sa.Connection, job: int, path: Path) -> None:
     with path.open("rb") as file:
         for part in count():
             data = file.read(PIECE_BYTES)
@@ -79,28 +88,28 @@ def store_file(session: Session, job: int, path: Path) -> None:
                 "size": len(data),
                 "data": zlib.compress(data),
             }
-            session.execute(sa.insert(FileRow).values(row))
+            connection.execute(files.insert().values(row))
             if len(data) < PIECE_BYTES:
                 return
 
 
 def file_sizes(db: Database, job: int) -> dict[str, int]:
-    sizes = sa.select(FileRow.name, sa.func.sum(FileRow.size)).where(FileRow.job == job)
-    with db.transaction() as session:
-        return {name: int(size) for name, size in sorted(session.execute(sizes.group_by(FileRow.name)))}
+    sizes = sa.select(files.c.name, sa.func.sum(files.c.size)).where(files.c.job == job)
+    with db.transaction() as connection:
+        return {name: int(size) for name, size in sorted(connection.execute(sizes.group_by(files.c.name)))}
 
 
 def file_pieces(db: Database, job: int, name: str) -> Iterator[bytes]:
     """Yields a stored file's content, or nothing if there is no such file."""
+    parts = sa.select(files.c.size, files.c.data).where(files.c.job == job, files.c.name == name)
     for part in count():
-        with db.transaction() as session:
-            row = session.get(FileRow, (job, name, part))
-        if not row:
-            return
+        with db.transaction() as connection:
+            if not (row := connection.execute(parts.where(files.c.part == part)).first()):
+                return
         # Format 1 stored a file of any size as one part.
-        inflater = zlib.decompressobj()
-        yield inflater.decompress(row.data, PIECE_BYTES)
+        (size, data), inflater = row, zlib.decompressobj()
+        yield inflater.decompress(data, PIECE_BYTES)
         while not inflater.eof and (piece := inflater.decompress(inflater.unconsumed_tail, PIECE_BYTES)):
             yield piece
-        if row.size != PIECE_BYTES:
+        if size != PIECE_BYTES:
             return

@@ -6,11 +6,14 @@ from collections.abc import Iterator
 from itertools import takewhile
 from pathlib import Path
 
-import sqlalchemy as sa
-
 from harness.lab import evidence, job_store
 from harness.lab.database import Database
-from harness.lab.tables import JobRow
+from harness.lab.tables import (
+    ALL_JOBS,
+    JobRow,
+    jobs,
+    read_job,
+)
 from harness.records.kinds import Record
 
 
@@ -25,7 +28,7 @@ class JournalSync:
         #: Nothing of the local journal is sent until it has been checked for damage.
         self.checked = False
         self._db, self._job, self._journal = db, job, journal
-        self._read_job = sa.select(JobRow).where(job_store.leased(job))
+        self._read_job = ALL_JOBS.where(job_store.leased(job))
         self._notes: list[str] = []
         self._turn = threading.Lock()
         self._heard = time.monotonic()
@@ -59,33 +62,29 @@ class JournalSync:
 
     def replace(self) -> None:
         """Puts the local journal in the place of the stored one, in one transaction."""
-        with self._turn, self._db.transaction() as session:
-            if job_store.lock(session, self._job):
-                job = session.scalars(self._read_job).one()
-                evidence.clear_journal(session, job)
+        with self._turn, self._db.transaction() as connection:
+            if job_store.lock(connection, self._job):
+                job = evidence.clear_journal(connection, self._job)
                 for lines in self._batches(0):
-                    evidence.append_journal(session, job, lines)
+                    job = evidence.append_journal(connection, job, lines)
 
     def _send_batch(self) -> tuple[JobRow | None, bool]:
         """Returns the job, and whether there may be more to send."""
-        step, notes = self.step, self._notes[:]
-        with self._db.transaction() as session:
-            if not (job := session.scalar(self._read_job)):
+        step, told = self.step, self._notes[:]
+        with self._db.transaction() as connection:
+            if not (job := read_job(connection, self._read_job)):
                 return None, False
-            offset = job.mirrored
-            lines = next(self._batches(offset), []) if self.checked else []
-            if lines or notes or job.step != step:
-                if not job_store.lock(session, job):
-                    return None, False
-                session.refresh(job)
-                if job.mirrored != offset:  # A commit that was given up for lost has gone through.
+            lines = next(self._batches(job.mirrored), []) if self.checked else []
+            if lines or told or job.step != step:
+                # A commit that was given up for lost may still go through, and add these lines.
+                unchanged = job_store.leased(job) & (jobs.c.mirrored == job.mirrored)
+                if not connection.execute(jobs.update().where(unchanged).values(step=step)).rowcount:
                     return job, True
-                job.step = step
-                for text in notes:
-                    job_store.note(session, job.id, text)
+                for text in told:
+                    job_store.note(connection, job.id, text)
                 if lines:
-                    evidence.append_journal(session, job, lines)
-        del self._notes[: len(notes)]
+                    job = evidence.append_journal(connection, job, lines)
+        del self._notes[: len(told)]
         return job, sum(map(len, lines)) > evidence.PIECE_BYTES // 2
 
     def _batches(self, offset: int) -> Iterator[list[bytes]]:

@@ -9,12 +9,14 @@ from collections.abc import Iterable
 from contextlib import suppress
 
 import sqlalchemy as sa
-from sqlalchemy.orm import Session
 
 from harness.lab import job_store
 from harness.lab.database import Database
 from harness.lab.errors import Refused
-from harness.lab.tables import JobRow, storable
+from harness.lab.tables import (
+    JobRow,
+    storable,
+)
 from harness.lab.views import PendingPrompt
 
 EVENT = "prompt"
@@ -24,9 +26,9 @@ def workflow_id(job: JobRow, prompt: str) -> str:
     return f"job-{job.id}-{job.lease}-prompt-{prompt}"
 
 
-def unanswered(db: Database, session: Session, jobs: Iterable[JobRow]) -> dict[int, PendingPrompt]:
+def unanswered(db: Database, connection: sa.Connection, among: Iterable[JobRow]) -> dict[int, PendingPrompt]:
     """Returns the prompt of each of these jobs that waits for an answer, by job."""
-    if not (running := [job for job in jobs if job.state == "running"]) or not db.has_workflows(session):
+    if not (running := [job for job in among if job.state == "running"]) or not db.has_workflows(connection):
         return {}
     schema = db.workflow_schema
     events = sa.table("workflow_events", *map(sa.column, ("workflow_uuid", "key", "value")), schema=schema)
@@ -35,7 +37,7 @@ def unanswered(db: Database, session: Session, jobs: Iterable[JobRow]) -> dict[i
     posted = sa.select(events.c.workflow_uuid, events.c.value).where(events.c.key == EVENT, ~answered)
     return {
         job.id: PendingPrompt(**json.loads(value))
-        for id, value in session.execute(posted)
+        for id, value in connection.execute(posted)
         for job in running
         if id.startswith(workflow_id(job, ""))
     }
@@ -46,11 +48,11 @@ def answer(db: Database, job: JobRow, prompt: str, key: str, argument: str) -> N
     from dbos import error
 
     workflows = db.workflows
-    with suppress(error.DBOSNonExistentWorkflowError), db.transaction() as session:
-        pending = job_store.lock(session, job) and unanswered(db, session, [job]).get(job.id)
+    with suppress(error.DBOSNonExistentWorkflowError), db.transaction() as connection:
+        pending = job_store.lock(connection, job) and unanswered(db, connection, [job]).get(job.id)
         if pending and pending.id == prompt:
             _check_choice(pending, key, argument)
-            workflows.send_in_transaction(session, workflow_id(job, prompt), [key, storable(argument)])
+            workflows.send_in_transaction(connection, workflow_id(job, prompt), [key, storable(argument)])
             return
     raise Refused(f"job {job.id} no longer asks that")
 

@@ -5,11 +5,17 @@ from collections.abc import Iterable, Sequence
 from functools import lru_cache
 
 import sqlalchemy as sa
-from sqlalchemy.orm import Session
 
 from harness.lab.database import Database
 from harness.lab.matching import Abilities, Needs, misfit
-from harness.lab.tables import HoldRow, JobRow, Now, PlaceRow, StationRow
+from harness.lab.tables import (
+    JobRow,
+    Now,
+    holds,
+    jobs,
+    places,
+    stations,
+)
 from harness.lab.views import StationStatus
 
 _UP = ("starting", "idle", "busy", "manual")
@@ -20,37 +26,39 @@ def decode_needs(text: str) -> Needs:
     return Needs(**json.loads(text))
 
 
-def read_stations(session: Session) -> list[StationStatus]:
-    rows = session.execute(
-        sa.select(StationRow, Now(), JobRow.id)
-        .outerjoin(JobRow, (JobRow.station == StationRow.name) & (JobRow.state == "running"))
-        .order_by(StationRow.name)
+def read_stations(connection: sa.Connection) -> list[StationStatus]:
+    c, found = stations.c, []
+    rows = connection.execute(
+        sa.select(
+            c.name, c.state, c.reason, jobs.c.id, c.pc, c.attended, c.abilities, Now() - c.seen, c.lost_after
+        )
+        .outerjoin(jobs, (jobs.c.station == c.name) & (jobs.c.state == "running"))
+        .order_by(c.name)
     )
-    return [_station(row, now - row.seen, str(job) if job else None) for row, now, job in rows]
-
-
-def _station(row: StationRow, silent: float, job: str | None) -> StationStatus:
-    state, reason = row.state, row.reason
-    if (job or state != "stopped") and silent > row.lost_after:
-        state, reason = "lost", "its worker has stopped reporting"
-    elif job:
-        state, reason = "busy", ""
-    abilities = Abilities(**json.loads(row.abilities))
-    return StationStatus(row.name, state, reason, job, row.pc, row.attended, round(silent, 1), abilities)
+    for name, state, reason, id, pc, attended, encoded, silent, lost_after in rows:
+        if (id or state != "stopped") and silent > lost_after:
+            state, reason = "lost", "its worker has stopped reporting"
+        elif id:
+            state, reason = "busy", ""
+        job, abilities = str(id) if id else None, Abilities(**json.loads(encoded))
+        found.append(StationStatus(name, state, reason, job, pc, attended, round(silent, 1), abilities))
+    return found
 
 
 class Scheduler:
     """Says which job a station takes next, and why a job waits, as the lab stood when this was made."""
 
     def __init__(self, db: Database) -> None:
-        with db.transaction() as session:
-            self.stations = read_stations(session)
-            running = session.execute(sa.select(JobRow.device, JobRow.id).where(JobRow.state == "running"))
+        with db.transaction() as connection:
+            self.stations = read_stations(connection)
+            running = connection.execute(sa.select(jobs.c.device, jobs.c.id).where(jobs.c.state == "running"))
             self._running = dict(running.all())
-            holds = session.execute(sa.select(HoldRow, Now())).all()
-            self._places = {row.device: row.station for row in session.scalars(sa.select(PlaceRow))}
-        self._holds = {(hold.station, hold.profile): hold.reason for hold, _ in holds}
-        self._in_force = {(hold.station, hold.profile) for hold, now in holds if hold.until > now}
+            self._places = dict(connection.execute(sa.select(places.c.device, places.c.station)).all())
+            held = connection.execute(
+                sa.select(holds.c.station, holds.c.profile, holds.c.reason, holds.c.until > Now())
+            ).all()
+        self._holds = {(station, profile): reason for station, profile, reason, _ in held}
+        self._in_force = {(station, profile) for station, profile, _, in_force in held if in_force}
         self._reasons: dict[tuple[object, ...], str] = {}
 
     def choose(self, name: str, queue: Iterable[JobRow], *, wary: bool) -> JobRow | None:

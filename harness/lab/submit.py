@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from harness.lab.database import Database
 from harness.lab.errors import Refused
@@ -9,12 +10,12 @@ from harness.lab.job_spec import JobSpec, needs_of
 from harness.lab.matching import Abilities, Needs, encode, misfit
 from harness.lab.scheduler import read_stations
 from harness.lab.station_health import ANY_STATION, StationHealth
-from harness.lab.tables import JobRow, SpecRow
+from harness.lab.tables import jobs, specs
 from harness.runs.run import Run, RunOptions
 from harness.runs.settings import load
+from harness.settings.bundle import Settings
 from harness.settings.errors import suggest
 from harness.settings.files import FOLDERS, available, lab_folders
-from harness.settings.bundle import Settings
 from harness.settings.load import Source, read
 from harness.settings.meta import check_meta
 
@@ -50,24 +51,26 @@ def submit(db: Database, devices: Sequence[str], request: JobRequest) -> list[st
         raise Refused(f"repeat must be between 1 and {MAX_REPEAT}")
     if not devices:
         raise Refused("name at least one device")
-    jobs, sources = [], dict[str, str]()
+    checked, sources, ids = [], dict[str, str](), []
     for device in devices:
-        job, spec = _checked_job(db, device, request)
-        if earlier := sources.get(job.device):
+        row, spec = _checked_job(db, device, request)
+        name = row["device"]
+        if earlier := sources.get(name):
             if earlier == device:
                 raise Refused(f"the device '{device}' is given twice. To run its cases again, use --repeat")
-            raise Refused(f"'{earlier}' and '{device}' are both the device '{job.device}'. Check `name:`")
-        sources[job.device] = device
-        jobs.append((job, spec))
-    with db.transaction() as session:
-        for job, spec in jobs:
-            session.add(job)
-            session.flush()
-            session.add(SpecRow(job=job.id, content=spec.encode()))
-    return [str(job.id) for job, _ in jobs]
+            raise Refused(f"'{earlier}' and '{device}' are both the device '{name}'. Check their `name:`")
+        sources[name] = device
+        checked.append((row, spec))
+    with db.transaction() as connection:
+        for row, spec in checked:
+            id = connection.execute(jobs.insert().values(row).returning(jobs.c.id)).scalar_one()
+            connection.execute(specs.insert().values(job=id, content=spec.encode()))
+            ids.append(str(id))
+    return ids
 
 
-def _checked_job(db: Database, device: str, request: JobRequest) -> tuple[JobRow, JobSpec]:
+def _checked_job(db: Database, device: str, request: JobRequest) -> tuple[dict[str, Any], JobSpec]:
+    """Returns the job's row and its copy of the settings. Raises `SettingsError`."""
     settings = _load(device, request)
     request.on_loaded(settings)
     options = RunOptions(
@@ -83,17 +86,17 @@ def _checked_job(db: Database, device: str, request: JobRequest) -> tuple[JobRow
             f"no known station could ever run plan {label} with {settings.device.name}:",
             *(f"station '{name}': {reason}" for name, reason in reasons.items()),
         )
-    job = JobRow(
-        priority=request.priority,
-        plan=label,
-        device=settings.device.name,
-        profile=spec.profile,
-        needs=encode(needs),
-        pin=next(iter(stations)) if request.station else None,
-        attended=request.attended or request.step,
-        meta={**settings.device.meta, **options.meta},
-    )
-    return job, spec
+    row = {
+        "priority": request.priority,
+        "plan": label,
+        "device": settings.device.name,
+        "profile": spec.profile,
+        "needs": encode(needs),
+        "pin": next(iter(stations)) if request.station else None,
+        "attended": request.attended or request.step,
+        "meta": {**settings.device.meta, **options.meta},
+    }
+    return row, spec
 
 
 def _load(device: str, request: JobRequest) -> Settings:
@@ -111,8 +114,8 @@ def _load(device: str, request: JobRequest) -> Settings:
 
 def _known_stations(db: Database, asked: str | None, needs: Needs, paths: bool) -> dict[str, Abilities]:
     """Returns the stations that might serve a job. Until its worker starts, a station's file stands in."""
-    with db.transaction() as session:
-        announced = {station.name: station.abilities for station in read_stations(session)}
+    with db.transaction() as connection:
+        announced = {station.name: station.abilities for station in read_stations(connection)}
     if not asked and announced:
         return announced
     if not (asked or needs.virtual):

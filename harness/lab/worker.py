@@ -14,8 +14,8 @@ from harness.lab.errors import Refused, Unreachable
 from harness.lab.job_runner import STOPPING, JobRunner, persist
 from harness.lab.scheduler import Scheduler
 from harness.lab.station_health import StationHealth
-from harness.lab.tables import JobRow, StationRow
-from harness.lab.worker_store import WorkerStore
+from harness.lab.tables import JobRow
+from harness.lab.worker_store import StationRow, WorkerStore
 from harness.lab.workflow import Workflows
 
 log = logging.getLogger(__name__)

@@ -7,25 +7,36 @@ from contextlib import suppress
 from dataclasses import dataclass
 from hashlib import sha256
 from pathlib import Path
+from typing import NamedTuple
 
 import sqlalchemy as sa
 from sqlalchemy.exc import IntegrityError
-from sqlalchemy.orm import Session
 
 from harness.lab import job_store
-from harness.lab.database import Database, changed
+from harness.lab.database import Database
 from harness.lab.errors import Refused
 from harness.lab.evidence import store_file
 from harness.lab.matching import Abilities, encode
-from harness.lab.tables import HoldRow, JobRow, Now, PlaceRow, SpecRow, StationRow
+from harness.lab.tables import (
+    ALL_JOBS,
+    JobRow,
+    Now,
+    holds,
+    jobs,
+    places,
+    read_job,
+    read_jobs,
+    specs,
+    stations,
+)
 from harness.lab.views import JobState, StationState
 from harness.reports.results import Result
 from harness.settings.home import home
 
 _LONGEST_HOLD_S = 60.0
-_ALIKE = (JobRow.device, JobRow.profile, JobRow.needs, JobRow.pin, JobRow.attended, JobRow.model)
-_OLDEST = sa.select(sa.func.min(JobRow.id)).where(JobRow.state == "queued").group_by(JobRow.priority, *_ALIKE)
-_QUEUE = sa.select(JobRow).where(JobRow.id.in_(_OLDEST)).order_by(JobRow.priority.desc(), JobRow.id)
+_ALIKE = (jobs.c.device, jobs.c.profile, jobs.c.needs, jobs.c.pin, jobs.c.attended, jobs.c.model)
+_OLDEST = sa.select(sa.func.min(jobs.c.id)).where(jobs.c.state == "queued").group_by(jobs.c.priority, *_ALIKE)
+_QUEUE = ALL_JOBS.where(jobs.c.id.in_(_OLDEST)).order_by(jobs.c.priority.desc(), jobs.c.id)
 
 
 @dataclass(frozen=True)
@@ -46,6 +57,14 @@ class JobOutcome:
     unsafe: bool = False
 
 
+class StationRow(NamedTuple):
+    """What a worker reads of its own station."""
+
+    state: StationState
+    reason: str
+    unsafe: bool
+
+
 class WorkerStore:
     def __init__(self, db: Database, station: str) -> None:
         self.db = db
@@ -53,28 +72,27 @@ class WorkerStore:
         #: Names this PC and its home, where the journal of a job under way is kept.
         self.pc = f"{socket.gethostname()}/{sha256(bytes(home().resolve())).hexdigest()[:6]}"
         self._worker = secrets.token_hex(8)
-        self._mine = (StationRow.name == station) & (StationRow.worker == self._worker)
-        self._look = (
-            sa.select(StationRow, JobRow)
-            .outerjoin(JobRow, (JobRow.station == StationRow.name) & (JobRow.state == "running"))
-            .where(self._mine)
+        self._mine = (stations.c.name == station) & (stations.c.worker == self._worker)
+        self._read_station = sa.select(stations.c.state, stations.c.reason, stations.c.unsafe).where(
+            self._mine
         )
+        self._read_job = ALL_JOBS.where(jobs.c.station == station, jobs.c.state == "running")
 
     def announce(self, abilities: Abilities, *, attended: bool, lost_after: float) -> None:
         """Makes this the station's worker. The caller has made sure that this PC has no other."""
         row = {"abilities": encode(abilities), "attended": attended, "pc": self.pc, "worker": self._worker}
         row |= {"state": "starting", "reason": "", "seen": Now(), "lost_after": lost_after}
-        vacant = (StationRow.state == "stopped") | (Now() - StationRow.seen > StationRow.lost_after)
-        here = StationRow.name == self.station
-        take_over = sa.update(StationRow).where(here, (StationRow.pc == self.pc) | vacant).values(row)
+        vacant = (stations.c.state == "stopped") | (Now() - stations.c.seen > stations.c.lost_after)
+        here = stations.c.name == self.station
+        take_over = stations.update().where(here, (stations.c.pc == self.pc) | vacant).values(row)
         try:
-            with self.db.transaction() as session:
-                earlier = session.scalar(sa.select(StationRow.pc).where(here))
-                if not changed(session, take_over):
-                    session.execute(sa.insert(StationRow).values(name=self.station, **row))
+            with self.db.transaction() as connection:
+                earlier = connection.scalar(sa.select(stations.c.pc).where(here))
+                if not connection.execute(take_over).rowcount:
+                    connection.execute(stations.insert().values(name=self.station, **row))
                 elif earlier != self.pc:
-                    job_store.take_job_from(session, self.station)
-                session.execute(sa.delete(HoldRow).where(HoldRow.station == self.station))
+                    job_store.take_job_from(connection, self.station)
+                connection.execute(holds.delete().where(holds.c.station == self.station))
         except IntegrityError:
             raise Refused(
                 f"station '{self.station}' already has a worker on {earlier or 'another PC'}. "
@@ -84,111 +102,111 @@ class WorkerStore:
     def beat(self) -> None:
         """Reports that the worker lives. Raises `Refused` once it may serve no longer."""
         self.db.check_version()
-        with self.db.transaction() as session:
-            if changed(session, sa.update(StationRow).where(self._mine).values(seen=Now())):
+        with self.db.transaction() as connection:
+            if connection.execute(stations.update().where(self._mine).values(seen=Now())).rowcount:
                 return
-            if session.get(StationRow, self.station):
+            if connection.scalar(sa.select(stations.c.name).where(stations.c.name == self.station)):
                 raise Refused(f"a worker on another PC has taken station '{self.station}' over")
         raise Refused(f"station '{self.station}' has been retired")
 
     def look(self) -> tuple[StationRow | None, JobRow | None]:
         """Returns the station and its running job. Both are None once the station is another worker's."""
-        with self.db.transaction() as session:
-            row = session.execute(self._look).first()
-        return (row[0], row[1]) if row else (None, None)
+        with self.db.transaction() as connection:
+            row = connection.execute(self._read_station).first()
+            return (StationRow(*row), read_job(connection, self._read_job)) if row else (None, None)
 
     def report(self, state: StationState, reason: str = "", *, made_safe: bool = False) -> None:
-        update = sa.update(StationRow).where(self._mine).values(state=state, reason=reason)
-        with self.db.transaction() as session:
-            session.execute(update.values(unsafe=False) if made_safe else update)
+        update = stations.update().where(self._mine).values(state=state, reason=reason)
+        with self.db.transaction() as connection:
+            connection.execute(update.values(unsafe=False) if made_safe else update)
 
     def queue(self) -> Sequence[JobRow]:
         """Returns the queue in order. Of jobs that the rules cannot tell apart, it has only the oldest."""
-        with self.db.transaction() as session:
-            return session.scalars(_QUEUE).all()
+        with self.db.transaction() as connection:
+            return read_jobs(connection, _QUEUE)
 
     def claim(self, job: int) -> None:
         """Tries to take a queued job. It may lose the race for the job or for its device: `look` tells."""
-        with suppress(IntegrityError), self.db.transaction() as session:
-            changed(
-                session,
-                sa.update(JobRow)
-                .where(JobRow.id == job, JobRow.state == "queued", sa.exists().where(self._mine))
+        with suppress(IntegrityError), self.db.transaction() as connection:
+            connection.execute(
+                jobs.update()
+                .where(jobs.c.id == job, jobs.c.state == "queued", sa.exists().where(self._mine))
                 .values(state="running", station=self.station, lease=secrets.token_hex(6))
-                .values(step="checking the bench", started=sa.func.coalesce(JobRow.started, Now())),
+                .values(step="checking the bench", started=sa.func.coalesce(jobs.c.started, Now())),
             )
 
     def job(self, job: int, lease: str) -> tuple[JobRow, str] | None:
         """Returns a running job and its encoded `JobSpec`, or None once the lease is over."""
-        both = sa.select(JobRow, SpecRow.content).join(SpecRow).where(JobRow.id == job, JobRow.lease == lease)
-        with self.db.transaction() as session:
-            row = session.execute(both).first()
-        return (row[0], row[1]) if row else None
+        with self.db.transaction() as connection:
+            if row := read_job(connection, ALL_JOBS.where(jobs.c.id == job, jobs.c.lease == lease)):
+                return row, connection.scalars(sa.select(specs.c.content).where(specs.c.job == job)).one()
+        return None
 
     def hold(self, profile: str, reason: str, seconds: float) -> None:
-        with self.db.transaction() as session:
-            self._hold(session, profile, reason, seconds)
+        with self.db.transaction() as connection:
+            self._hold(connection, profile, reason, seconds)
 
     def place(self, device: str, *, cabled: bool) -> None:
         """Notes that the device is here, in the place of any other that was brought here."""
-        with self.db.transaction() as session:
-            session.execute(sa.update(PlaceRow).where(PlaceRow.station == self.station).values(station=None))
-            session.execute(sa.delete(PlaceRow).where(PlaceRow.device == device))
+        with self.db.transaction() as connection:
+            connection.execute(places.update().where(places.c.station == self.station).values(station=None))
+            connection.execute(places.delete().where(places.c.device == device))
             if not cabled:
-                session.add(PlaceRow(device=device, station=self.station))
+                connection.execute(places.insert().values(device=device, station=self.station))
 
     def misplace(self, device: str) -> None:
         """Forgets that a device was brought here. It does not answer, so it may have been taken away."""
-        here = (PlaceRow.device == device) & (PlaceRow.station == self.station)
-        with self.db.transaction() as session:
-            session.execute(sa.update(PlaceRow).where(here).values(station=None))
+        here = (places.c.device == device) & (places.c.station == self.station)
+        with self.db.transaction() as connection:
+            connection.execute(places.update().where(here).values(station=None))
 
-    def hand_in(self, job: JobRow, outcome: JobOutcome, files: Sequence[Path]) -> bool:
+    def hand_in(self, job: JobRow, outcome: JobOutcome, paths: Sequence[Path]) -> bool:
         """Ends the lease, in one transaction with the files. Returns False if it was over already."""
-        with self.db.transaction() as session:
+        with self.db.transaction() as connection:
             if outcome.state == "queued":
-                if not job_store.requeue(session, job):
+                if not job_store.requeue(connection, job):
                     return False
-                self._explain_return(session, job, outcome)
-            elif _finish(session, job, outcome):
-                for path in files:
-                    store_file(session, job.id, path)
+                self._explain_return(connection, job, outcome)
+            elif _finish(connection, job, outcome):
+                for path in paths:
+                    store_file(connection, job.id, path)
             else:
                 return False
             if not outcome.hold:
-                self._lift_hold(session, job.profile)
-            station = sa.update(StationRow).where(StationRow.name == self.station)
+                connection.execute(holds.delete().where(self._hold_of(job.profile)))
+            station = stations.update().where(stations.c.name == self.station)
             if outcome.unsafe:
-                session.execute(station.values(unsafe=True))
+                connection.execute(station.values(unsafe=True))
             if outcome.sick:
-                session.execute(station.values(state="offline", reason=outcome.reason))
+                connection.execute(station.values(state="offline", reason=outcome.reason))
         return True
 
-    def _explain_return(self, session: Session, job: JobRow, outcome: JobOutcome) -> None:
-        before = session.get(HoldRow, (self.station, job.profile))
-        if not before or before.reason != outcome.reason:
+    def _explain_return(self, connection: sa.Connection, job: JobRow, outcome: JobOutcome) -> None:
+        held = sa.select(holds.c.reason, holds.c.seconds).where(self._hold_of(job.profile))
+        reason, seconds = connection.execute(held).first() or (None, 0.0)
+        if reason != outcome.reason:
             text = f"Back in the queue from station {self.station}: {outcome.reason}"
-            job_store.note(session, job.id, text)
+            job_store.note(connection, job.id, text)
         if outcome.hold:
-            doubled = min(2 * before.seconds, _LONGEST_HOLD_S) if before else 0
-            self._hold(session, job.profile, outcome.reason, max(outcome.hold, doubled))
+            doubled = min(2 * seconds, _LONGEST_HOLD_S)
+            self._hold(connection, job.profile, outcome.reason, max(outcome.hold, doubled))
 
-    def _hold(self, session: Session, profile: str, reason: str, seconds: float) -> None:
-        self._lift_hold(session, profile)
-        hold = sa.insert(HoldRow).values(station=self.station, profile=profile, reason=reason)
-        session.execute(hold.values(seconds=seconds, until=Now() + float(seconds)))
+    def _hold(self, connection: sa.Connection, profile: str, reason: str, seconds: float) -> None:
+        connection.execute(holds.delete().where(self._hold_of(profile)))
+        hold = holds.insert().values(station=self.station, profile=profile, reason=reason)
+        connection.execute(hold.values(seconds=seconds, until=Now() + float(seconds)))
 
-    def _lift_hold(self, session: Session, profile: str) -> None:
-        session.execute(sa.delete(HoldRow).where(HoldRow.station == self.station, HoldRow.profile == profile))
+    def _hold_of(self, profile: str) -> sa.ColumnElement[bool]:
+        return (holds.c.station == self.station) & (holds.c.profile == profile)
 
 
-def _finish(session: Session, job: JobRow, outcome: JobOutcome) -> bool:
+def _finish(connection: sa.Connection, job: JobRow, outcome: JobOutcome) -> bool:
     update = (
-        sa.update(JobRow)
+        jobs.update()
         .where(job_store.leased(job))
         .values(state=outcome.state, verdict=outcome.verdict, exit_status=outcome.exit_status)
         .values(reason=outcome.reason, finished=Now(), lease=None, step="")
     )
     if result := outcome.result:
         update = update.values(coverage=result.coverage, whole=result.whole, meta=result.meta)
-    return changed(session, update)
+    return connection.execute(update).rowcount > 0

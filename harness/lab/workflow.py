@@ -170,8 +170,8 @@ class Workflows:
 
     def _delete_prompts(self) -> None:
         """Deletes this executor's prompts with their answers, of which one may be a password."""
-        with self._db.transaction() as session:
-            if not self._db.has_workflows(session):
+        with self._db.transaction() as connection:
+            if not self._db.has_workflows(connection):
                 return
         with self._db.reaching():
             client = self._db.workflows

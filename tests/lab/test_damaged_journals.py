@@ -10,6 +10,7 @@ from harness.runs.run import Run, RunOptions
 from harness.runs.settings import load
 
 CASES = ["5.8", "6.1.4.1"]
+JOURNALS = {}
 
 
 def cut_off_job(site, faults=()):
@@ -17,8 +18,10 @@ def cut_off_job(site, faults=()):
     store = site.store(site.station("bench"))
     id = site.lab.submit(site.device("phone"), cases=CASES, faults=faults)
     store.claim(int(id))
-    Run(load("all", "bench", "phone", cases=CASES), RunOptions(faults=faults)).start(site.folder / "run")
-    lines = (site.folder / "run/journal.jsonl").read_bytes().splitlines(keepends=True)
+    if faults not in JOURNALS:
+        Run(load("all", "bench", "phone", cases=CASES), RunOptions(faults=faults)).start(site.folder / "run")
+        JOURNALS[faults] = (site.folder / "run/journal.jsonl").read_bytes()
+    lines = JOURNALS[faults].splitlines(keepends=True)
     last_step = max(number for number, line in enumerate(lines) if b'"kind":"step"' in line)
     return store.look()[1], lines[:last_step]
 
@@ -57,7 +60,7 @@ def test_a_damaged_tail_is_set_aside_and_its_case_runs_again(site, stored):
 
 @pytest.mark.parametrize(
     ("stored", "faults", "verdict"),
-    [("whole", [], "error"), ("damaged", [], "error"), ("whole", ["alias-deactivation-expires"], "fail")],
+    [("whole", (), "error"), ("damaged", (), "error"), ("whole", ("alias-deactivation-expires",), "fail")],
 )
 def test_damage_further_back_ends_the_job_and_frees_its_device(site, stored, faults, verdict):
     job, lines = cut_off_job(site, faults)

@@ -86,6 +86,6 @@ def test_a_file_that_is_no_database_is_left_alone(tmp_path):
 @on_both
 def test_any_text_from_a_device_can_be_stored(site):
     job = site.lab.submit("virtual-phone")
-    with site.db.transaction() as session:
-        job_store.note(session, int(job), "\0 \udc80 '; CLOCK :job %s é")
+    with site.db.transaction() as connection:
+        job_store.note(connection, int(job), "\0 \udc80 '; CLOCK :job %s é")
     assert site.told(job) == "\\x00 \\udc80 '; CLOCK :job %s é"

@@ -6,12 +6,15 @@ import pytest
 import sqlalchemy as sa
 
 from harness.lab.errors import NotFound, Refused
-from harness.lab.tables import Base, JobRow
+from harness.lab.tables import (
+    jobs,
+    metadata,
+)
 from tests.support.lab import on_both
 
 
 def age(site, job, days):
-    site.execute(sa.update(JobRow).where(JobRow.id == int(job)).values(finished=time.time() - days * 86400))
+    site.execute(jobs.update().where(jobs.c.id == int(job)).values(finished=time.time() - days * 86400))
 
 
 @on_both
@@ -28,9 +31,9 @@ def test_pruning_deletes_all_of_an_old_job_and_nothing_of_any_other(site):
     assert site.lab.prune(30, devices=["phone"]) == [old]
     assert {job.id for job in site.lab.status().jobs} == {recent, other, queued}
     assert not site.db.workflows.list_workflows()
-    with site.db.transaction() as session:
-        for table in Base.metadata.tables.values():
-            assert "job" not in table.c or int(old) not in session.scalars(sa.select(table.c.job))
+    with site.db.transaction() as connection:
+        for table in metadata.tables.values():
+            assert "job" not in table.c or int(old) not in connection.scalars(sa.select(table.c.job))
     assert site.lab.prune(0) == [recent, other]
     assert site.lab.job(queued).state == "queued"
 

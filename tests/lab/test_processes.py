@@ -29,10 +29,11 @@ def test_the_commands_keep_their_contract(site):
     assert not [one for one in psutil.Process(worker.pid).net_connections() if one.status == "LISTEN"]
 
     failing = ("--device", "phone", "--case", "5.8", "--fault", "alias-deactivation-expires")
-    waited = site.command("submit", *failing, "--wait", "--out", "out")
+    waited = site.command("submit", *failing, "--meta", "build=7.1", "--wait", "--out", "out")
     assert (waited.returncode, waited.stdout) == (1, "2\n")
     assert "Step 3B" in waited.stderr
-    assert json.loads((site.folder / "out/result.json").read_bytes())["verdict"] == "fail"
+    result = json.loads((site.folder / "out/result.json").read_bytes())
+    assert (result["verdict"], result["meta"]) == ("fail", {"build": "7.1"})
     refused = site.command("submit", "--device", "operator")
     assert (refused.returncode, refused.stdout) == (2, "")
 
@@ -41,7 +42,9 @@ def test_the_commands_keep_their_contract(site):
         try:
             assert waiting.stdout.readline() == "3\n"
             first = site.prompt("3")
-            assert "Job 3 asks: Case 5.3 (1 of 6), step 1 (1 of" in site.command("status").stdout
+            status = site.command("status").stdout
+            assert "Job 3 asks: Case 5.3 (1 of 6), step 1 (1 of" in status
+            assert "pass (partial)  1 of 6 cases of plan all ran" in status
             assert site.command("answer", "3").returncode == 0
             assert site.prompt("3").text != first.text
         finally:
@@ -56,6 +59,17 @@ def test_the_commands_keep_their_contract(site):
     ]
     worker.terminate()
     assert worker.wait(60) == 0
+
+
+def test_waiting_for_several_devices_gives_a_folder_each_and_the_worst_exit_status(site):
+    site.thread(site.station("bench"))
+    devices = ["--device", site.device("a", not_applicable=["5.8"]), "--device", site.device("b")]
+    done = site.command("submit", *devices, "--case", "5.8", "--out", "out")
+    assert (done.returncode, done.stdout) == (3, "1\n2\n")
+    results = {
+        path.parent.name: json.loads(path.read_bytes()) for path in site.folder.glob("out/*/result.json")
+    }
+    assert {name: result["verdict"] for name, result in results.items()} == {"1-a": "skipped", "2-b": "pass"}
 
 
 @pytest.mark.parametrize(

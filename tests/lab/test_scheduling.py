@@ -1,17 +1,20 @@
 """The rules, with the test in the workers' place."""
 
+import shutil
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
-import sqlalchemy as sa
 
 from harness.lab.errors import NotFound, Refused
 from harness.lab.job_spec import JobSpec
 from harness.lab.scheduler import Scheduler
 from harness.lab.station_health import StationHealth
-from harness.lab.tables import HoldRow
+from harness.lab.tables import (
+    holds,
+)
 from harness.lab.worker_store import JobOutcome, WorkerStore
 from harness.settings.errors import SettingsError
+from harness.settings.files import shipped_folder
 from tests.support.lab import on_both
 
 PASSED = JobOutcome("done", "", "pass", 0)
@@ -167,7 +170,7 @@ def test_sick_devices_take_turns_with_the_other_jobs(site):
     hand_in(store, JobOutcome("queued", "no SIM", hold=3600))
     assert choice(store) == well
     assert site.lab.job(sick).reason == "at virtual, no SIM"
-    site.execute(sa.update(HoldRow).values(until=0))
+    site.execute(holds.update().values(until=0))
     assert (choice(store, wary=True), choice(store)) == (well, sick)
 
 
@@ -248,3 +251,12 @@ def test_no_job_is_queued_if_any_of_them_is_refused(site, devices, options, caus
     with pytest.raises(SettingsError, match=cause):
         site.lab.submit_all(devices, **options)
     assert site.lab.status().jobs == []
+
+
+def test_a_station_given_by_path_brings_the_files_of_its_lab(site, monkeypatch):
+    station, device = site.folder / f"stations/{site.station('bench')}.yaml", site.device("phone")
+    shutil.copy(shipped_folder() / "config/pixit.yaml", "config")
+    monkeypatch.chdir(site.folder.parent)
+    loaded = []
+    site.lab.submit_all([device], station=str(station), paths=True, on_loaded=loaded.append)
+    assert loaded[0].files["pixit"].path == site.folder / "config/pixit.yaml"

@@ -32,12 +32,11 @@ def transmitting_job(site, rf):
 
 def test_a_statement_gives_up_and_the_next_one_works(site, monkeypatch):
     site.lab.status()
-    with site.db.transaction() as session, monkeypatch.context() as patch:
-        connection = session.connection()
+    with site.db.transaction() as connection, monkeypatch.context() as patch:
         patch.setattr(postgresql, "STATEMENT_LIMIT_S", 0.2)
         with site.freeze(), pytest.raises(Unreachable, match="has not answered"), site.db.reaching():
             connection.exec_driver_sql("SELECT 1")
-        session.rollback()
+        connection.rollback()
     site.db.check_version()
 
 

@@ -2,7 +2,8 @@
 
 import json
 import socket
-from contextlib import closing
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, suppress
 from dataclasses import asdict
 
 import pytest
@@ -26,7 +27,7 @@ IMEI, OTHER_IMEI = "490154203237518", "356938035643809"
 def test_a_finished_job_has_its_evidence_in_the_database_and_no_secret(site):
     site.thread(site.station("bench"))
     site.device("phone", login={"password": "open-sesame-7"})
-    first = site.lab.submit("phone", cases=["5.8"])
+    first = site.lab.submit("phone", cases=["5.8"], meta={"build": "7.1"})
     second = site.lab.submit("phone", cases=["5.8"], faults=[FAULT])
     job = site.finished(second)
     assert (job.state, job.verdict, job.exit_status, job.verdicts) == ("done", "fail", 1, {"5.8": "fail"})
@@ -34,6 +35,10 @@ def test_a_finished_job_has_its_evidence_in_the_database_and_no_secret(site):
     assert len(site.records(second, "case")) == 1
     assert (site.lab.previous(second).verdict, site.lab.previous(first)) == ("pass", None)
     assert site.lab.devices() == ["phone"]
+    (passed, result), (failed, _) = site.lab.results("phone")
+    assert (passed.id, failed.id, passed.whole) == (first, second, False)
+    assert passed.coverage == "1 of 6 cases of plan all ran"
+    assert passed.meta == result["meta"] == {"build": "7.1"}
 
     site.lab.fetch(second, site.folder / "out")
     files = {path.name: path.read_bytes() for path in (site.folder / "out").iterdir()}
@@ -54,6 +59,7 @@ def test_a_job_is_stepped_through_the_database_and_keeps_manual_runs_off(site):
     job = site.lab.submit(site.device("phone"), cases=["5.8"], step=True)
     first = site.prompt(job)
     assert first.text.startswith("5.8 step 1")
+    assert first.place.startswith("Case 5.8 (1 of 1), step 1 (1 of ")
     assert site.records(job, "prompt")
     for station, device in (("bench", "other"), ("other", "phone")):
         with pytest.raises(Busy), holding(station, device):
@@ -69,6 +75,24 @@ def test_a_job_is_stepped_through_the_database_and_keeps_manual_runs_off(site):
     assert site.finished(job).verdict == "pass"
     assert "Step 1: pass" in site.told(job)
     assert "Registered: yes" in site.told(job)
+    until(lambda: not site.db.workflows.list_workflows(name="prompt"))  # An answer may be a password.
+
+
+def test_no_takes_a_note_and_only_the_first_answer_counts(site):
+    site.thread(site.station("bench"))
+    site.device("phone", mmi={"indications": {"affiliated": None}})
+    job = site.lab.submit("phone", cases=["5.3"], attended=True)
+    prompt = site.prompt(job)
+
+    def answer(note):
+        with suppress(Refused):
+            site.lab.answer(job, prompt.id, "n", note)
+            return note
+
+    with ThreadPoolExecutor(4) as pool:
+        (accepted,) = filter(None, pool.map(answer, [f"the list is empty {number}" for number in range(4)]))
+    assert site.finished(job).verdict == "fail"
+    assert accepted in site.records(job, "answer")[0]["text"]
 
 
 def test_a_manual_run_keeps_the_jobs_of_its_station_and_of_its_device_waiting(site):

@@ -8,12 +8,13 @@ import time
 from contextlib import ExitStack, closing, contextmanager
 
 import pytest
-import sqlalchemy as sa
 
 from harness.lab.client import Lab
 from harness.lab.database import Database
 from harness.lab.station_health import StationHealth
-from harness.lab.tables import StationRow
+from harness.lab.tables import (
+    stations,
+)
 from harness.lab.worker_store import WorkerStore
 from harness.settings.files import FOLDERS
 from harness.settings.load import read
@@ -64,11 +65,11 @@ class Site:
         return store
 
     def execute(self, statement):
-        with self.db.transaction() as session:
-            session.execute(statement)
+        with self.db.transaction() as connection:
+            connection.execute(statement)
 
     def lose(self, station):
-        self.execute(sa.update(StationRow).where(StationRow.name == station).values(seen=0))
+        self.execute(stations.update().where(stations.c.name == station).values(seen=0))
 
     def thread(self, station, **options):
         """A worker in this process."""
