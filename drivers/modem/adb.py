@@ -181,6 +181,6 @@ class AdbModem(Modem[AdbModemOptions]):
         """Gives the answer to one call, or the phone's reason for giving none."""
         try:
             command = ["service", "call", "iphonesubinfo", call, "s16", "com.android.shell"]
-            return _parcel(self._link.shell(command, patience=1))
+            return _parcel(self._link.shell(command, optional=True))
         except (Refused, Unsupported) as error:
             return error.problem

@@ -4,6 +4,7 @@ import http.client
 import re
 import shlex
 import threading
+import time
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -30,10 +31,10 @@ _BROKEN_LINK = (
     u2.HTTPError,
     u2.UiAutomationNotConnectedError,
 )
-#: Android's tools report many failures with exit status 0.
+#: Android's tools report many failures with exit status 0. Some makers' also print harmless stack traces.
 _COMPLAINT = re.compile(
     r"^(Error\b|Exception occurred|Failure\b|cmd: |Can't find service|Security exception"
-    r"|java\.[\w.]+Exception|Permission Denial|Unknown command"
+    r"|java\.lang\.(Security|Illegal\w+)Exception|Permission Denial|Unknown command"
     r"|\*\* (No activities|Error|Monkey aborted)|\*\*\* SERVICE .* TIMEOUT)",
     re.MULTILINE,
 )
@@ -42,6 +43,7 @@ _FINAL = re.compile(r"Security ?[eE]xception|Permission Denial|IllegalArgument|d
 _ALLOW_INPUT = "Allow simulated input in the developer options; some makers give it a switch of its own"
 #: Seconds that a phone gets to come online when the link is opened.
 _OPEN_PATIENCE = 2.0
+_OPTIONAL_PATIENCE = 1.0
 
 
 class _Failed(Exception):
@@ -113,8 +115,12 @@ class Link:
 
     def probe(self) -> None:
         """Raises soon unless the phone takes commands."""
-        patience = min(_OPEN_PATIENCE * self._context.clock.time_scale, self._limit)
-        self._attempt("adb shell", lambda: self._device.shell2(["echo"]), patience, once_if_slow=True)
+        enough = time.monotonic() + _OPEN_PATIENCE * self._context.clock.time_scale
+
+        def hopeless(trouble: BaseException) -> bool:
+            return isinstance(trouble, Stalled | AdbConnectionError) or time.monotonic() > enough
+
+        self._attempt("adb shell", lambda: self._device.shell2(["echo"]), hopeless)
 
     def close(self) -> None:
         with self._lock:
@@ -123,11 +129,12 @@ class Link:
                 client.close()
 
     def shell(
-        self, arguments: Sequence[str], *, may_find_nothing: bool = False, patience: float | None = None
+        self, arguments: Sequence[str], *, may_find_nothing: bool = False, optional: bool = False
     ) -> str:
         """Runs a command that is safe to repeat, and gives its output. Raises if the command fails.
 
-        With `may_find_nothing`, status 1 without a word is an answer, as it is from `pidof`.
+        With `may_find_nothing`, status 1 without a word is an answer, as it is from `pidof`. An `optional`
+        command is one that the caller can do without, so its refusal is not repeated for long.
         """
         command = shlex.join(arguments)
 
@@ -141,7 +148,12 @@ class Link:
                 raise _Failed(f"{head}, status {result.returncode}".removeprefix(", "))
             return output
 
-        return self._attempt(f"`{command}`", run, patience)
+        enough = time.monotonic() + _OPTIONAL_PATIENCE
+
+        def hopeless(trouble: BaseException) -> bool:
+            return optional and isinstance(trouble, _Failed) and time.monotonic() > enough
+
+        return self._attempt(f"`{command}`", run, hopeless)
 
     def traced_shell(self, arguments: Sequence[str]) -> str:
         """Runs a command as `shell` does, and puts it and its output in the journal."""
@@ -212,7 +224,10 @@ class Link:
         return self._ui_client
 
     def _attempt(
-        self, what: str, operation: Callable[[], T], patience: float | None = None, once_if_slow: bool = False
+        self,
+        what: str,
+        operation: Callable[[], T],
+        hopeless: Callable[[BaseException], bool] = lambda _: False,
     ) -> T:
         results: list[T] = []
         troubles: list[BaseException] = []
@@ -225,9 +240,9 @@ class Link:
                 troubles.append(trouble := _root(error))
             if not isinstance(trouble, _Failed | u2.RPCError):
                 self.close()  # also ends the UI server, and with it a stalled call
-            return _is_final(trouble) or (once_if_slow and isinstance(trouble, Stalled | AdbConnectionError))
+            return _is_final(trouble) or hopeless(trouble)
 
-        self._context.clock.poll(settled, self._limit if patience is None else patience, 0.5)
+        self._context.clock.poll(settled, self._limit, 0.5)
         if not results:
             raise self._explain(what, troubles[-1])
         if troubles and isinstance(troubles[0], _Failed | u2.RPCError):

@@ -29,7 +29,7 @@ def diagnose_settings(link: Link) -> list[Diagnosis]:
 
 
 def _ask(link: Link, pattern: str, *command: str) -> str:
-    output = link.shell(command, patience=1)
+    output = link.shell(command, optional=True)
     if not (found := re.search(pattern, output)):
         raise Refused(link.name, f"answered `{' '.join(command)}` with {output[:80]!r}")
     return found[1]
@@ -63,7 +63,7 @@ def phone_time(link: Link) -> float:
 
 def last_fix(link: Link) -> int | None:
     """Gives the time of the last GNSS fix, in ms since the phone started; 0 without one; None if unknown."""
-    output = link.shell(["dumpsys", "location"], patience=1)
+    output = link.shell(["dumpsys", "location"], optional=True)
     times = [
         sum(int(count) * _MILLISECONDS[unit] for count, unit in re.findall(r"(\d+)(ms|[dhms])", elapsed))
         for elapsed in _FIX_TIME.findall(output)
@@ -77,8 +77,8 @@ def logcat(link: Link, package: str, since: float | None, pids: Iterable[str]) -
     try:
         if since is not None:
             user = _ask(link, r"\b(?:userId|appId)=(\d+)", "dumpsys", "package", package)
-            return link.shell([*command, "-T", f"{since:.3f}", f"--uid={user}"], patience=1)
+            return link.shell([*command, "-T", f"{since:.3f}", f"--uid={user}"], optional=True)
     except (Refused, Unsupported):
         pass
-    pids = {*pids, *link.shell(["pidof", package], may_find_nothing=True, patience=1).split()}
-    return "\n".join(link.shell([*command, f"--pid={pid}"], patience=1) for pid in sorted(pids))
+    pids = {*pids, *link.shell(["pidof", package], may_find_nothing=True, optional=True).split()}
+    return "\n".join(link.shell([*command, f"--pid={pid}"], optional=True) for pid in sorted(pids))

@@ -157,7 +157,7 @@ class Finger:
             problem = obstacle(screens[0])
             keyboard = ui.keyboard(screens[0]) if problem else None
             if keyboard is not None and keyboard.get("package") != selector.package:
-                screens[:] = [ui.close_keyboard(what, selector.package)]
+                screens[:] = [ui.close_keyboard(what, *(each.package for each in (selector, *others)))]
                 problem = obstacle(screens[0])
             return not problem
 

@@ -118,14 +118,14 @@ class Ui:
                 return window
         return None
 
-    def close_keyboard(self, what: str, package: str | None = None) -> Screen:
+    def close_keyboard(self, what: str, *packages: str | None) -> Screen:
         """Presses Back once, since a second press would leave the screen, and gives the screen after it."""
         self.context.trace("tx", "close the keyboard")
         self.link.inject(f"Back, to close the keyboard for {what}", "pressKey", "back")
         screens: list[Screen] = []
 
         def closed() -> bool:
-            screens.append(self.screen(what, package))
+            screens.append(self.screen(what, *packages))
             return self.keyboard(screens[-1]) is None
 
         if not self.poll(closed):

@@ -128,7 +128,7 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
                     self.context.clock.sleep(_AFTER_PROMPT)
                 position = self._send(session, action, fill(step.send, values).removesuffix("\n").split("\n"))
                 if not begun and action != "set_location":
-                    session.window, begun = position, True
+                    session.window, begun = max(position, session.window), True
             if step.expect:
                 setting = f"actions.{action}" + (f".{index}" if isinstance(entry, tuple) else "")
                 self._await(session, step.expect, values, position, f"{setting}.expect")
