@@ -24,7 +24,7 @@ def _regular_expression(template: str) -> str:
         pattern(template, defaultdict(lambda: "x"))
     except re.error as error:
         raise ValueError(
-            f"not a regular expression: it goes wrong near character {min(error.pos or 0, len(template)) + 1}. "
+            f"not a regular expression: see near character {min(error.pos or 0, len(template)) + 1}. "
             "Put a backslash before a bracket or another sign that is meant as it stands"
         ) from None
     return template

@@ -202,7 +202,7 @@ def test_a_tap_that_may_have_missed_is_found_before_the_ue_is_blamed(rig, widget
 
 
 def test_a_row_under_the_keyboard_is_neither_missed_nor_absent(rig):
-    driver, rig.app.rows, rig.phone.faults.keyboard_top = rig.started(), ["first", LISTED], 215
+    driver, rig.app.rows, rig.phone.faults.keyboard_top = rig.started(), ["first", LISTED], 205
     for name, seen in (("affiliated", True), ("not_affiliated", False)):
         rig.phone.raise_keyboard()
         assert driver.shows(name, WHO, 0).seen == seen
