@@ -19,6 +19,8 @@ class StageRefusal:
     final: bool = False
     #: Whether the cause is a lack of the bench's own, so that the verdict is `error`.
     bench: bool = False
+    #: Whether it is only a usual step on the way, such as a challenge.
+    usual: bool = False
 
 
 @dataclass(frozen=True)
@@ -63,7 +65,10 @@ class ProgressTracker:
     def challenged(self, stage: Stage, reason: str) -> None:
         """Notes a usual step, which hides no earlier refusal."""
         if stage not in self.progress.reached:
-            self._attempted(stage, self.progress.refusals.get(stage, StageRefusal(reason)))
+            earlier = self.progress.refusals.get(stage)
+            self._attempted(
+                stage, earlier if earlier and not earlier.usual else StageRefusal(reason, usual=True)
+            )
 
     def _attempted(self, stage: Stage, refusal: StageRefusal | None) -> None:
         refusals = {other: why for other, why in self.progress.refusals.items() if other != stage}
