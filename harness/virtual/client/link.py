@@ -1,6 +1,7 @@
 """The client's sockets. Every packet, up or down, crosses the emulated radio."""
 
 import asyncio
+import errno
 import re
 import socket
 import ssl
@@ -22,6 +23,7 @@ Stream = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 
 _LENGTH = re.compile(rb"^(?:content-length|l)[ \t]*:\s*(\d+)", re.IGNORECASE | re.MULTILINE)
 _PORT_ATTEMPTS = 50
+_CLOSING_POLL_S = 0.01
 
 
 class Network:
@@ -69,7 +71,7 @@ class Network:
             async with asyncio.timeout(self.patience):
                 await self.cross()
                 if source:
-                    await asyncio.get_running_loop().sock_connect(source, (host, port))
+                    await _connect_from(source, (host, port))
                     reader, writer = await asyncio.open_connection(sock=source)
                 else:
                     reader, writer = await asyncio.open_connection(
@@ -96,6 +98,17 @@ class Network:
         while self._closers:
             self._closers.pop()()
         await asyncio.gather(*self._tasks, return_exceptions=True)
+
+
+async def _connect_from(source: socket.socket, peer: tuple[str, int]) -> None:
+    """Connects, as soon as the last connection between the same two ports has finished closing."""
+    while True:
+        try:
+            return await asyncio.get_running_loop().sock_connect(source, peer)
+        except OSError as error:
+            if error.errno != errno.EADDRNOTAVAIL:
+                raise
+        await asyncio.sleep(_CLOSING_POLL_S)
 
 
 @dataclass(frozen=True)
