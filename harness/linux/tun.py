@@ -45,7 +45,7 @@ def share_port(sock: socket.socket) -> None:
 
 class TunDevice:
     def __init__(self, host: str) -> None:
-        """Raises `OSError` without CAP_NET_ADMIN or /dev/net/tun, and on any system but Linux."""
+        """Makes the device. Raises `OSError` without CAP_NET_ADMIN or /dev/net/tun, and off Linux."""
         self.host = host
         self._address = ip_address(host)
         self.family = socket.AF_INET if self._address.version == 4 else socket.AF_INET6

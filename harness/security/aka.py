@@ -23,7 +23,7 @@ def _rotate(block: bytes, octets: int) -> bytes:
 
 
 class Xor:
-    """The functions f1 to f5* for one RAND."""
+    """Computes f1 to f5* for one RAND with the test algorithm."""
 
     def __init__(self, k: bytes, rand: bytes, res_length: int) -> None:
         self._x = x = xor(k, rand)
@@ -37,7 +37,7 @@ class Xor:
 
 
 class Milenage:
-    """The functions f1 to f5* for one RAND."""
+    """Computes f1 to f5* for one RAND with Milenage."""
 
     def __init__(self, k: bytes, rand: bytes, opc: bytes) -> None:
         self._encrypt = Cipher(algorithms.AES(k), modes.ECB()).encryptor().update
@@ -75,7 +75,7 @@ class Vector:
 
     @property
     def nonce(self) -> str:
-        """RFC 3310 3.2."""
+        """RAND and AUTN as a digest's nonce (RFC 3310 3.2)."""
         return to_base64(self.rand + self.autn)
 
 
@@ -85,7 +85,7 @@ def make_vector(usim: Usim, rand: bytes, sqn: int) -> Vector:
 
 
 class AuthenticationCentre:
-    """The network's side."""
+    """Makes the network's challenges, and keeps its sequence number."""
 
     def __init__(self, usim: Usim) -> None:
         self._usim = usim
@@ -99,7 +99,7 @@ class AuthenticationCentre:
                 return vector
 
     def resynchronise(self, vector: Vector, auts: bytes) -> bool:
-        """Go on from the card's sequence number. False if AUTS is not this card's answer to the vector."""
+        """Takes the card's sequence number. Returns False if AUTS is not its answer to the vector."""
         if len(auts) != 14:
             return False
         f = _functions(self._usim, vector.rand)
@@ -112,7 +112,7 @@ class AuthenticationCentre:
 
 @dataclass(frozen=True)
 class CardAnswer:
-    """RES, or else AUTS. `res` is the digest's password either way: empty with AUTS (RFC 3310 3.4)."""
+    """A card's RES and keys, or else its AUTS. `res` is the digest's password either way (RFC 3310 3.4)."""
 
     res: bytes = field(default=b"", repr=False)
     auts: bytes = b""
@@ -121,7 +121,7 @@ class CardAnswer:
 
 
 class Card:
-    """The USIM's side. It asks to resynchronise unless the challenge's SQN is above `sqn`."""
+    """Answers challenges as a USIM does. It asks to resynchronise unless the SQN is above `sqn`."""
 
     def __init__(self, usim: Usim, sqn: int = 0) -> None:
         self._usim = usim

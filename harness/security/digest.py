@@ -1,4 +1,4 @@
-"""The MD5 digest of RFC 2617 3.2.2. With AKAv1-MD5 the password is the raw RES (RFC 3310 3.3)."""
+"""Computes the MD5 digest of RFC 2617 3.2.2. With AKAv1-MD5 the password is RES (RFC 3310 3.3)."""
 
 import hashlib
 

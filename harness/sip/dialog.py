@@ -14,7 +14,7 @@ DialogKey = tuple[str, str, str]
 
 
 def dialog_key(request: Request) -> DialogKey:
-    """The key of the dialog that a received request claims to be in."""
+    """Returns the key of the dialog that a received request claims to be in."""
     return _key(request.call_id, request.to.tag or "", request.from_.tag or "")
 
 
@@ -57,7 +57,7 @@ class Dialog:
         self.flow = transaction.flow
 
     def next_request(self, method: str) -> tuple[str, list[tuple[str, str]]]:
-        """The Request-URI and the dialog's headers (RFC 3261 12.2.1.1)."""
+        """Returns the Request-URI and the dialog's headers (RFC 3261 12.2.1.1)."""
         self.local_cseq += 1
         uri, routes = self.remote_target, self.route_set
         if routes and "lr" not in parse_uri(first := parse_name_addr(routes[0]).uri).params:
@@ -81,6 +81,6 @@ def _contact(request: Request) -> str | None:
 
 
 def _request_uri(uri: str) -> str:
-    """Without the headers, which a Request-URI may not have (RFC 3261 19.1.1)."""
+    """Drops a URI's headers, which a Request-URI may not have (RFC 3261 19.1.1)."""
     headers = parse_uri(uri).headers
     return uri.removesuffix(f"?{headers}") if headers else uri

@@ -12,7 +12,7 @@ from harness.sip.framing import PING, PONG, is_keep_alive
 from harness.sip.headers import Via, parse_name_addr, parse_via, split_commas
 from harness.sip.limits import DEFAULT_LIMITS, Limits
 from harness.sip.message import Request, Response, header_lines, join_lines
-from harness.sip.monitor import Direction, Handler, Monitor
+from harness.sip.monitor import Direction, EndpointHandler, Monitor
 from harness.sip.parser import parse_message
 from harness.sip.responses import build_response, warning
 from harness.sip.routing import MAX_DATAGRAM_OCTETS, Router, next_hop
@@ -20,22 +20,30 @@ from harness.sip.salvage import Malformed, Remains
 from harness.sip.transactions import (
     MAGIC_COOKIE,
     ClientTransaction,
+    SeenMessage,
+    SeenMessages,
     ServerTransaction,
-    Trace,
-    TraceTable,
     new_tag,
     transaction_key,
 )
-from harness.sip.transport import Connection, Network
+from harness.sip.transport import Connection, SipSockets
 from harness.sip.uri import DEFAULT_PORT, host_port
 
-__all__ = ["ClientTransaction", "Direction", "Endpoint", "Flow", "Handler", "Malformed", "ServerTransaction"]
+__all__ = [
+    "ClientTransaction",
+    "Direction",
+    "Endpoint",
+    "EndpointHandler",
+    "Flow",
+    "Malformed",
+    "ServerTransaction",
+]
 
 # Timer J follows the client's T1, not ours, which a scaled clock may have shortened.
 _TIMER_J = 32.0
 
 
-class Guard(Protocol):
+class IpsecLookup(Protocol):
     """Knows which flows IPsec protects."""
 
     def protects(self, flow: Flow) -> bool: ...
@@ -46,44 +54,46 @@ class Guard(Protocol):
 class Endpoint:
     """Receives and sends SIP on one address. Use it from its event loop only."""
 
-    def __init__(self, host: str, handler: Handler, t1: float = 0.5, limits: Limits = DEFAULT_LIMITS) -> None:
+    def __init__(
+        self, host: str, handler: EndpointHandler, t1: float = 0.5, limits: Limits = DEFAULT_LIMITS
+    ) -> None:
         self.t1 = t1
         self.timer_f = 64 * t1
         self._handler = handler
         self._limits = limits
         self._monitor = Monitor(handler, limits)
-        self.network = Network(host, self, limits)
+        self.sockets = SipSockets(host, self, limits)
         #: Set once a UE has asked for IPsec.
-        self.guard: Guard | None = None
-        self._router = Router(self.network)
-        self._seen = TraceTable(limits)
+        self.ipsec: IpsecLookup | None = None
+        self._router = Router(self.sockets)
+        self._seen = SeenMessages(limits)
         self._pending: dict[tuple[str, str], ClientTransaction] = {}  # by branch and method
 
     async def listen(self, port: int) -> int:
-        """UDP and TCP on one port; 0 picks one that is free for both."""
-        return await self.network.listen(port)
+        """Listens for UDP and TCP on one port, and returns it. 0 picks one that is free for both."""
+        return await self.sockets.listen(port)
 
     async def listen_tls(self, port: int, ssl_context: ssl.SSLContext) -> int:
-        return await self.network.listen_tls(port, ssl_context)
+        return await self.sockets.listen_tls(port, ssl_context)
 
     def reset(self) -> None:
         """Closes every connection and forgets every transaction."""
         self.fragments()  # so that the journal has them
-        self.network.disconnect()
+        self.sockets.disconnect()
         for transaction in list(self._pending.values()):
             transaction.fail("the SS was reset")
-        self._seen = TraceTable(self._limits)
+        self._seen = SeenMessages(self._limits)
         self._monitor.reset()
 
     async def close(self) -> None:
         self.reset()
-        await self.network.close()
+        await self.sockets.close()
 
     def fragments(self) -> list[Malformed]:
-        """The incomplete messages that connections hold now."""
+        """Returns the incomplete messages that connections hold now."""
         return [
             self._fragment(connection, connection.framer.what_is_missing())
-            for connection in list(self.network.connections.values())
+            for connection in list(self.sockets.connections.values())
             if not connection.flow.closed and connection.framer.held
         ]
 
@@ -92,7 +102,7 @@ class Endpoint:
         return self._monitor.catch_up()
 
     def contact(self, flow: Flow) -> str:
-        """The URI at which the client of `flow` reaches the SS."""
+        """Returns the URI at which the client of `flow` reaches the SS."""
         transport = "" if flow.transport == "udp" else f";transport={flow.transport}"
         return f"sip:{host_port(*flow.advertised)}{transport}"
 
@@ -140,11 +150,11 @@ class Endpoint:
         else:  # The client may still answer, on a connection of its own (RFC 3261 18.2.2).
             transaction.hint = f" ({cause})"
 
-    # What the network calls.
+    # What the sockets call.
 
     def received(self, flow: Flow, raw: bytes) -> None:
-        if self.guard and self.guard.protects(flow):
-            if not (associations := self.guard.set_of(flow)):
+        if self.ipsec and self.ipsec.protects(flow):
+            if not (associations := self.ipsec.set_of(flow)):
                 return  # They were deleted while it waited in the socket.
             flow.ipsec = associations
         try:
@@ -178,9 +188,14 @@ class Endpoint:
     def limit(self, kind: str, text: str) -> None:
         self._monitor.limit(kind, text)
 
+    def tls_failed(self, flow: Flow, error: OSError) -> None:
+        self._monitor.tls_failure(
+            f"the connection with {host_port(*flow.remote)} failed its TLS handshake", error
+        )
+
     def _shed(self, flow: Flow) -> None:
         """Drops a message. A datagram will be sent again; one from a stream would not, so the stream ends."""
-        connection = self.network.connections.get(flow)
+        connection = self.sockets.connections.get(flow)
         self._monitor.limit(
             "rate",
             f"more than the limit of {self._limits.messages_per_second} messages a second arrived: "
@@ -239,7 +254,7 @@ class Endpoint:
             self._seen.add(key, len(response.raw), _TIMER_J).response = response.raw
             transaction.complete(response, self._monitor.wire("rx", flow, response.raw))
 
-    def _extra_response(self, flow: Flow, response: Response, ended: Trace | None) -> None:
+    def _extra_response(self, flow: Flow, response: Response, ended: SeenMessage | None) -> None:
         first = ended.response if ended else None
         note = (
             "stray response" if not first else "retransmission" if first == response.raw else "late response"

@@ -1,4 +1,4 @@
-"""What can be wrong with a received message."""
+"""Defines the errors that a received message can have."""
 
 _QUOTED_CHARACTERS = 160
 
@@ -24,7 +24,7 @@ class UnsupportedVersion(SipSyntaxError):
 
 
 def quote(text: str) -> str:
-    """A device's text, short and printable."""
+    """Returns a device's text in a short and printable form."""
     return repr(text[:_QUOTED_CHARACTERS]) + ("..." if len(text) > _QUOTED_CHARACTERS else "")
 
 

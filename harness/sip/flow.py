@@ -19,13 +19,13 @@ class ProtectedPath(Protocol):
         """The SS's protected server port, which its Via and Contact name."""
 
     def in_use(self) -> "ProtectedPath":
-        """This set, or the one that has replaced it."""
+        """Returns this set, or the one that has replaced it."""
 
     def datagrams(self) -> "Flow":
-        """The UDP flow from the SS's client port to the UE's server port."""
+        """Returns the UDP flow from the SS's client port to the UE's server port."""
 
     def stream_socket(self) -> socket.socket:
-        """A new TCP socket on the SS's client port."""
+        """Returns a new TCP socket on the SS's client port."""
 
 
 @dataclass(slots=True, eq=False)
@@ -50,7 +50,7 @@ class Flow:
         return self.ipsec.server if self.ipsec else self.local
 
     def to_port(self, port: int) -> "Flow":
-        """A UDP flow to another port of the same host."""
+        """Returns a UDP flow to another port of the same host."""
         if port == self.remote[1]:
             return self
         return Flow(self.transport, self.local, (self.remote[0], port), self.write)

@@ -1,4 +1,4 @@
-"""Where messages begin and end (RFC 3261 18.3), and what is only a keep-alive (RFC 5626 3.5)."""
+"""Finds where messages begin and end (RFC 3261 18.3), and tells keep-alives from them (RFC 5626 3.5)."""
 
 import re
 
@@ -41,7 +41,7 @@ class Framer:
         self._buffer += data
 
     def take(self) -> bytes | None:
-        """The next message or PING. After a SipSyntaxError the stream cannot be followed any further."""
+        """Returns the next message or PING. After a SipSyntaxError the stream cannot be followed."""
         buffer = self._buffer
         if not self._head:
             if buffer.startswith(PONG):

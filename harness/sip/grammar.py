@@ -1,4 +1,4 @@
-"""The syntax of the headers that routing and verdicts depend on. Other headers' values are not judged."""
+"""Checks the syntax of the headers that routing and verdicts depend on, and of no others."""
 
 import re
 from collections.abc import Callable

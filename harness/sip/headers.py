@@ -1,4 +1,4 @@
-"""The structure of header values, once they are unfolded (RFC 3261 25.1)."""
+"""Parses the values of headers, once they are unfolded (RFC 3261 25.1)."""
 
 import re
 from dataclasses import dataclass
@@ -78,19 +78,19 @@ class Via:
 
     @property
     def branch(self) -> str:
-        """In lower case, since tokens compare without it (RFC 3261 7.3.1); empty if there is none."""
+        """The branch in lower case, since tokens compare without case (RFC 3261 7.3.1). It may be empty."""
         return (self.params.get("branch") or "").lower()
 
 
 @cache_short_texts
 def long_name(name: str) -> str:
-    """The lower-case long form, under which a header is filed."""
+    """Returns the lower-case long form, under which a header is filed."""
     name = name.lower()
     return COMPACT_NAMES.get(name, name)
 
 
 def split_commas(text: str) -> list[str]:
-    """The elements of a list, empty ones too. A comma within quotes or angle brackets is text."""
+    """Returns the elements of a list, empty ones too. A comma within quotes or angle brackets is text."""
     if "," not in text:
         return [text]
     return [element.strip(" \t") for element in _ELEMENT.findall(" " + text)]
@@ -103,7 +103,7 @@ def unquote(text: str) -> str:
 
 
 def parse_params(text: str, position: int, pattern: re.Pattern[str] = _PARAM) -> Params:
-    """The parameters from `position` to the end of `text`."""
+    """Returns the parameters from `position` to the end of `text`."""
     params: Params = {}
     while position < len(text):
         if not (match := pattern.match(text, position)):
@@ -118,7 +118,7 @@ def parse_params(text: str, position: int, pattern: re.Pattern[str] = _PARAM) ->
 
 @cache_short_texts
 def split_params(text: str) -> tuple[str, Params]:
-    """A value such as Event's and its parameters. The value keeps its case and loses its white space."""
+    """Splits a value such as Event's from its parameters. It keeps its case and loses its white space."""
     value = text.partition(";")[0]
     if "/" in value:
         return "/".join(half.strip(" \t") for half in value.split("/")), parse_params(text, len(value))
@@ -126,7 +126,7 @@ def split_params(text: str) -> tuple[str, Params]:
 
 
 def parse_name_addr(text: str) -> NameAddr:
-    """An address with or without angle brackets. Without them, its parameters are the header's."""
+    """Parses an address. Without angle brackets, its parameters are the header's."""
     text = text.strip(" \t")
     if match := _NAME_ADDR.match(text):
         display, uri = unquote(match[1].rstrip(" \t")), match[2]
@@ -141,7 +141,7 @@ def parse_name_addr(text: str) -> NameAddr:
 
 
 def spelt_params(text: str) -> dict[str, str]:
-    """The header parameters of a valid address, by name, each as `name=value` in the sender's spelling."""
+    """Returns a valid address's header parameters by name, each as `name=value` as it was spelt."""
     text = text.strip(" \t")
     address = _NAME_ADDR.match(text) or _ADDR_SPEC.match(text)
     params = _PARAM.finditer(text, address.end() if address else len(text))
@@ -160,7 +160,7 @@ def parse_via(text: str) -> Via:
 
 
 def parse_credentials(text: str) -> tuple[str, dict[str, str]]:
-    """The scheme and the parameters of an Authorization header."""
+    """Returns the scheme and the parameters of an Authorization header."""
     if not (match := _SCHEME.fullmatch(text.strip(" \t"))):
         raise violation("credentials need a scheme and parameters", text)
     params: dict[str, str] = {}

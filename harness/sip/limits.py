@@ -1,4 +1,4 @@
-"""The bounds that keep memory and time finite, all far above what an MCPTT client needs."""
+"""Sets the bounds that keep memory and time finite, all far above what an MCPTT client needs."""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""Messages as received, with their raw bytes, and the writing of new ones."""
+"""Holds received messages with their raw bytes, and writes the headers of new ones."""
 
 import re
 from collections.abc import Iterable
@@ -13,7 +13,7 @@ _NAME = re.compile(TOKEN)
 
 @dataclass(slots=True, eq=False)
 class Message:
-    """Read-only: messages with an equal header line share what was read from it."""
+    """A received message. Do not change it: messages with an equal header line share what was read."""
 
     raw: bytes
     body: bytes = field(repr=False)
@@ -27,7 +27,7 @@ class Message:
     expires: int | None
 
     def header(self, name: str) -> str | None:
-        """The first line's value."""
+        """Returns the first line's value."""
         lines = self.fields.get(long_name(name))
         return lines[0] if lines else None
 
@@ -35,7 +35,7 @@ class Message:
         return list(self.fields.get(long_name(name), ()))
 
     def values(self, name: str) -> list[str]:
-        """The elements of a list header, however they are spread over lines (RFC 3261 7.3.1)."""
+        """Returns the elements of a list header, however they are spread over lines (RFC 3261 7.3.1)."""
         return [value for line in self.lines(name) for value in split_commas(line) if value]
 
 
@@ -61,7 +61,7 @@ def header_lines(headers: Iterable[tuple[str, str]]) -> list[str]:
 
 
 def join_lines(lines: list[str]) -> bytes:
-    """A header section with its closing empty line. No text can smuggle in a line of its own."""
+    """Returns a header section with its closing empty line. No text can smuggle in a line of its own."""
     text = "".join(lines)
     if "\r" in text or "\n" in text:
         broken = next(line for line in lines if "\r" in line or "\n" in line)

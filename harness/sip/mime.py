@@ -1,4 +1,4 @@
-"""Message bodies: multipart (RFC 2046 5.1), transfer encodings (RFC 2045 6) and compression."""
+"""Splits and joins bodies: multipart (RFC 2046 5.1), transfer encodings (RFC 2045 6) and compression."""
 
 import binascii
 import re
@@ -32,7 +32,7 @@ class Part(NamedTuple):
 
 
 def split_body(message: Message, limits: Limits = DEFAULT_LIMITS) -> list[Part]:
-    """The leaves of the body, in order."""
+    """Returns the leaves of the body, in order."""
     if not message.body:
         return []
     media_type, params = split_params(message.fields["content-type"][0])
@@ -40,7 +40,7 @@ def split_body(message: Message, limits: Limits = DEFAULT_LIMITS) -> list[Part]:
 
 
 def join_parts(parts: Sequence[Part]) -> tuple[str, bytes]:
-    """Content-Type and body. A lone part goes plain, so its Content-ID is for the caller to send."""
+    """Returns Content-Type and body. A lone part goes plain, so the caller must send its Content-ID."""
     if not parts:
         raise ValueError("a body needs at least one part")
     if len(parts) == 1:
@@ -184,7 +184,7 @@ def _media_type(text: str) -> tuple[str, Params]:
 
 
 def _without_comments(text: str) -> str:
-    """MIME headers may hold (nested) comments, which stand for white space (RFC 822 3.4.3)."""
+    """Replaces a MIME header's comments, which may nest, by white space (RFC 822 3.4.3)."""
     if "(" not in text:
         return text
     kept, depth, quoted = [], 0, False

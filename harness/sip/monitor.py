@@ -1,5 +1,6 @@
-"""The handler that an endpoint reports to, and the guard around it."""
+"""Passes an endpoint's events to its handler, and shields each of the two from the other."""
 
+from collections.abc import Callable
 from time import monotonic, time
 from typing import Literal, Protocol
 
@@ -12,31 +13,31 @@ from harness.sip.transactions import ServerTransaction
 Direction = Literal["tx", "rx"]
 
 
-class Handler(Protocol):
-    """Called on the endpoint's loop, so no method may block."""
+class EndpointHandler(Protocol):
+    """Receives an endpoint's events. It is called on the endpoint's loop, so no method may block."""
 
     def on_wire(self, direction: Direction, flow: Flow, raw: bytes, note: str, when: float, /) -> int:
-        """Every message in order, with the time when it came or left. Returns its journal number."""
+        """Records a message with the time when it came or left, and returns its journal number."""
 
     def on_request(self, transaction: ServerTransaction, /) -> None: ...
 
     def on_extra_response(self, response: Response, record: int, first: Response | None, /) -> None:
-        """A final response that ends no transaction. `first` is the one that ended it, if it is no stray."""
+        """Takes a final response that ends no transaction. `first` is the one that did, if any."""
 
     def on_malformed(self, malformed: Malformed, /) -> None: ...
 
     def on_limit(self, text: str, /) -> None: ...
 
-    def on_tls_failure(self, text: str, /) -> None: ...
+    def on_tls_failure(self, text: str, error: OSError, /) -> None: ...
 
     def on_error(self, error: Exception, /) -> None:
-        """A fault of the bench's own: another of these methods, or the endpoint, raised."""
+        """Takes an exception of another of these methods or of the endpoint, which is the bench's fault."""
 
 
 class Monitor:
     """Keeps a handler's exceptions away from the sockets, and a flood away from the handler."""
 
-    def __init__(self, handler: Handler, limits: Limits) -> None:
+    def __init__(self, handler: EndpointHandler, limits: Limits) -> None:
         self._handler = handler
         self._limits = limits
         self._unrecorded: tuple[Flow, bytes, float] | None = None
@@ -49,7 +50,7 @@ class Monitor:
         self._counted = monotonic()
 
     def postpone(self, flow: Flow, raw: bytes, when: float) -> None:
-        """A request is recorded once it is answered, or as soon as anything else is to be recorded."""
+        """Holds a request's record back until it is answered, or anything else is to be recorded."""
         self._unrecorded = flow, raw, when
 
     def catch_up(self) -> int:
@@ -78,12 +79,18 @@ class Monitor:
             self._handler.on_error(error)
 
     def limit(self, kind: str, text: str) -> None:
+        self._report(kind, lambda: self._handler.on_limit(text))
+
+    def tls_failure(self, text: str, error: OSError) -> None:
+        self._report("tls", lambda: self._handler.on_tls_failure(text, error))
+
+    def _report(self, kind: str, tell: Callable[[], None]) -> None:
         now = monotonic()
         count, last = self._reports.get(kind, (0, now - 2))
         if count < self._limits.limit_reports and now - last >= 1:
             self._reports[kind] = count + 1, now
             try:
-                (self._handler.on_tls_failure if kind == "tls" else self._handler.on_limit)(text)
+                tell()
             except Exception as error:
                 self._handler.on_error(error)
 

@@ -34,7 +34,7 @@ _SINGLE = frozenset(
 
 
 def parse_message(raw: bytes, limits: Limits = DEFAULT_LIMITS) -> Request | Response:
-    """One message. As in a datagram, Content-Length is optional and what follows the body is dropped."""
+    """Parses one message. As in a datagram, Content-Length is optional and what follows is dropped."""
     check_size(len(raw), limits)
     head, body = _split_head(_LEADING_CRLF.sub(b"", raw) if raw[:1] == b"\r" else raw, limits)
     lines = _decode_lines(head)
@@ -112,7 +112,7 @@ def _decode_line(line: bytes) -> str:
 
 @cache_short_texts
 def _start_line(line: str) -> tuple[str, str, int]:
-    """Method, Request-URI and 0; or no method, reason phrase and status."""
+    """Returns a request's method, its URI and 0, or else an empty method, a reason and a status."""
     _check_characters(line)
     if match := _REQUEST_LINE.fullmatch(line):
         _check_version(match[3], line)
@@ -150,7 +150,7 @@ def _check_characters(line: str) -> None:
 
 @cache_short_texts
 def _header_line(line: str) -> tuple[str, str, Any]:
-    """Long name, value, and whatever the header's check read from it."""
+    """Returns a header's long name, its value, and whatever its check read from it."""
     _check_characters(line)
     if not (match := _HEADER_NAME.match(line)):
         raise violation("a header line is not 'name: value'", line, "RFC 3261 7.3.1")

@@ -1,4 +1,4 @@
-"""Building a response from its request's headers (RFC 3261 8.2.6, 18.2.1; RFC 3581 4)."""
+"""Builds a response from its request's headers (RFC 3261 8.2.6, 18.2.1; RFC 3581 4)."""
 
 import re
 from collections.abc import Sequence
@@ -53,7 +53,7 @@ def build_response(
     headers: Sequence[tuple[str, str]],
     to_tag: str | None,
 ) -> bytes:
-    """`via` is the request's topmost, if it could be read; `to_tag` is for a To that has none."""
+    """Builds a response. `via` is the topmost, if it could be read; `to_tag` is for a To that has none."""
     top, *lower = fields["via"]
     lines = [f"SIP/2.0 {status} {REASONS.get(status, 'Unknown') if reason is None else reason}"]
     if via and ("rport" in via.params or via.host != source[0]):
@@ -67,7 +67,7 @@ def build_response(
 
 
 def warning(text: str) -> tuple[str, str]:
-    """A header that tells the client's developer why (RFC 3261 20.43)."""
+    """Returns a header that tells the client's developer why (RFC 3261 20.43)."""
     escaped = re.sub(r'["\\]', r"\\\g<0>", re.sub(r"[^ -~]", "?", text))
     return "Warning", f'399 mcxbench "{escaped}"'
 

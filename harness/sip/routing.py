@@ -11,7 +11,7 @@ from typing import NamedTuple
 from harness.sip.errors import SipSyntaxError
 from harness.sip.flow import Address, Flow, ProtectedPath
 from harness.sip.headers import Via, parse_name_addr
-from harness.sip.transport import Network
+from harness.sip.transport import SipSockets
 from harness.sip.uri import DEFAULT_PORT, is_address, parse_uri
 
 #: A longer request goes by TCP, if the client takes that (RFC 3261 18.1.1).
@@ -41,11 +41,11 @@ def next_hop(flow: Flow, uri: str, routes: Sequence[str]) -> Hop | None:
 
 
 class Router:
-    def __init__(self, network: Network) -> None:
-        self._network = network
+    def __init__(self, sockets: SipSockets) -> None:
+        self._sockets = sockets
 
     def for_response(self, flow: Flow, via: Via | None) -> Flow:
-        """The flow for a response to a request that came by `flow`. It is closed if there is none."""
+        """Returns the flow for a response to a request that came by `flow`. It is closed if there is none."""
         if flow.transport != "udp":
             hop = Hop(via.port or DEFAULT_PORT, "tcp") if via else None
             return next(self.for_request(flow, hop, large=False), flow) if flow.closed else flow
@@ -54,7 +54,7 @@ class Router:
         return flow.to_port(via.port or DEFAULT_PORT) if via and "rport" not in via.params else flow
 
     def for_request(self, flow: Flow, hop: Hop | None, *, large: bool) -> Iterator[Flow]:
-        """The flows to try in turn. Each is chosen, and opened, only once the one before has failed."""
+        """Yields the flows to try. Each is chosen, and opened, only once the one before has failed."""
         if flow.ipsec:
             yield from self._protected(flow, flow.ipsec.in_use(), large)
         elif flow.transport != "udp":
@@ -68,12 +68,12 @@ class Router:
             yield datagrams
 
     def _protected(self, flow: Flow, path: ProtectedPath, large: bool) -> Iterator[Flow]:
-        """A request leaves from the SS's client port, for the UE's server port (TS 33.203 7.1)."""
+        """Yields the flows under IPsec, first those from the SS's client port (TS 33.203 7.1)."""
         datagrams = path.datagrams()
         if large or flow.transport == "tcp":
             optional = flow.transport == "udp" or not flow.closed
             yield from self._connections(datagrams.local, datagrams.remote, optional=optional, ipsec=path)
-            yield from [one for one in self._network.open_flows(accepted=True) if one.ipsec is path][-1:]
+            yield from [one for one in self._sockets.open_flows(accepted=True) if one.ipsec is path][-1:]
         yield datagrams
 
     def _streams(self, flow: Flow, hop: Hop | None) -> Iterator[Flow]:
@@ -87,13 +87,13 @@ class Router:
         if unclaimed := self._other_connections(flow, set()):
             yield unclaimed[-1]
         if listening and listening.transport in ("", "udp"):
-            yield from self._network.datagrams_to(flow.local, (flow.remote[0], listening.port))
+            yield from self._sockets.datagrams_to(flow.local, (flow.remote[0], listening.port))
 
     def _other_connections(self, flow: Flow, users: set[str]) -> list[Flow]:
-        """Those that the flow's host has opened for one of these users, or for none if there are none."""
+        """Returns the connections that the flow's host opened for these users, or else for no user."""
         return [
             other
-            for other in self._network.open_flows(accepted=True)
+            for other in self._sockets.open_flows(accepted=True)
             if other.remote[0] == flow.remote[0]
             and other.transport in (flow.transport, "tls")
             and not other.ipsec
@@ -103,14 +103,14 @@ class Router:
     def _connections(
         self, local: Address, remote: Address, *, optional: bool = False, ipsec: ProtectedPath | None = None
     ) -> Iterator[Flow]:
-        """Connections to a listener. An `optional` one is not tried again where one has failed before."""
-        network = self._network
+        """Yields connections to a listener. An `optional` one is not tried where one failed before."""
+        sockets = self._sockets
         for attempt in range(_CONNECTIONS_TRIED):
-            if (optional or attempt) and remote in network.unreachable:
+            if (optional or attempt) and remote in sockets.unreachable:
                 return
             known = [
                 one
-                for one in network.open_flows()
+                for one in sockets.open_flows()
                 if (one.transport, one.local, one.remote) == ("tcp", local, remote)
             ]
-            yield from known[-1:] or network.connect(local, remote, optional=optional, ipsec=ipsec)
+            yield from known[-1:] or sockets.connect(local, remote, optional=optional, ipsec=ipsec)

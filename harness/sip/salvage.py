@@ -1,4 +1,4 @@
-"""What can still be read from a message that the parser refuses."""
+"""Reads what it still can from a message that the parser refuses."""
 
 import re
 from dataclasses import dataclass
@@ -43,5 +43,5 @@ class Remains:
 
     @property
     def answerable(self) -> bool:
-        """A response finds its way by Via alone."""
+        """Whether a response can be sent, which needs no more of the request than its Via."""
         return not self.is_response and self.method != "ACK" and "via" in self.fields

@@ -26,7 +26,7 @@ def new_tag() -> str:
 
 
 def transaction_key(request: Request) -> Hashable:
-    """What a retransmission has in common with the original (RFC 3261 17.2.3)."""
+    """Returns what a retransmission has in common with the original (RFC 3261 17.2.3)."""
     via = request.via
     branch = via.branch
     if branch.startswith(_COOKIE) and branch != _COOKIE:
@@ -36,7 +36,7 @@ def transaction_key(request: Request) -> Hashable:
 
 
 @dataclass(slots=True)
-class Trace:
+class SeenMessage:
     """What is kept of a received message in order to know it again."""
 
     octets: int
@@ -46,26 +46,26 @@ class Trace:
     response: bytes | None = None
 
 
-class TraceTable:
+class SeenMessages:
     """Remembers received messages, within a count, a size and an age. It needs no timers."""
 
     def __init__(self, limits: Limits) -> None:
         self._limits = limits
-        self._traces: OrderedDict[Hashable, Trace] = OrderedDict()
+        self._traces: OrderedDict[Hashable, SeenMessage] = OrderedDict()
         self._octets = 0
 
-    def get(self, key: Hashable) -> Trace | None:
+    def get(self, key: Hashable) -> SeenMessage | None:
         trace = self._traces.get(key)
         return trace if trace and trace.expiry > time.monotonic() else None
 
-    def add(self, key: Hashable, octets: int, seconds: float, identity: Hashable = None) -> Trace:
+    def add(self, key: Hashable, octets: int, seconds: float, identity: Hashable = None) -> SeenMessage:
         traces, limits = self._traces, self._limits
         if expired := traces.pop(key, None):
             self._octets -= expired.octets
         self._octets += octets
         while traces and (len(traces) >= limits.transactions or self._octets > limits.transaction_octets):
             self._octets -= traces.popitem(last=False)[1].octets
-        trace = traces[key] = Trace(octets, time.monotonic() + seconds, identity)
+        trace = traces[key] = SeenMessage(octets, time.monotonic() + seconds, identity)
         return trace
 
 
@@ -76,7 +76,7 @@ class ServerTransaction:
         self,
         request: Request,
         flow: Flow,
-        trace: Trace,
+        trace: SeenMessage,
         send: Callable[[Flow, Via, bytes], int],
         catch_up: Callable[[], int],
     ) -> None:
@@ -103,7 +103,7 @@ class ServerTransaction:
         *,
         to_tag: str | None = None,
     ) -> int:
-        """Returns the response's journal number. Nothing answers an ACK: that gives the ACK's own."""
+        """Sends a response and returns its journal number. An ACK gets none, and its own is returned."""
         request = self.request
         if request.method == "ACK":
             return self.record()

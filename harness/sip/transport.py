@@ -25,15 +25,17 @@ class Receiver(Protocol):
     def received(self, flow: Flow, raw: bytes) -> None: ...
 
     def broken(self, connection: "Connection", error: SipSyntaxError) -> None:
-        """The connection holds part of a message that will never be whole."""
+        """Takes a connection that holds part of a message that will never be whole."""
 
     def opened(self, flow: Flow) -> None:
-        """A connection that the SS began is up."""
+        """Learns that a connection that the SS began is up."""
 
     def lost(self, flow: Flow, cause: str) -> None:
-        """A connection has ended, or could not be made."""
+        """Learns that a connection has ended, or could not be made."""
 
     def limit(self, kind: str, text: str) -> None: ...
+
+    def tls_failed(self, flow: Flow, error: OSError) -> None: ...
 
 
 def _shrink_reads(transport: asyncio.BaseTransport) -> None:
@@ -43,8 +45,8 @@ def _shrink_reads(transport: asyncio.BaseTransport) -> None:
 
 
 class Datagrams(asyncio.DatagramProtocol):
-    def __init__(self, network: "Network") -> None:
-        self._receiver = network.receiver
+    def __init__(self, sockets: "SipSockets") -> None:
+        self._receiver = sockets.receiver
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
         _shrink_reads(transport)
@@ -69,25 +71,25 @@ class Connection(asyncio.Protocol):
 
     flow: Flow
 
-    def __init__(self, network: "Network", tls: ssl.SSLContext | None = None) -> None:
-        self._network = network
-        self._receiver = network.receiver
+    def __init__(self, sockets: "SipSockets", tls: ssl.SSLContext | None = None) -> None:
+        self._sockets = sockets
+        self._receiver = sockets.receiver
         self._tls = tls
         self.accepted = False  # the client opened it
         self._socket: asyncio.Transport | None = None
         self._stream: asyncio.Transport | None = None  # the socket, or TLS over it once that is up
         self._early = bytearray()  # written before the connection was made
-        self.framer = Framer(network.limits)
+        self.framer = Framer(sockets.limits)
         self.fragment: Malformed | None = None  # what the framer held when it was last journalled
 
     def enlist(self, local: Address, remote: Address) -> bool:
-        """Takes one of the network's places, if one is left."""
+        """Takes a place among the connections, if one is left."""
         self.flow = Flow("tls" if self._tls else "tcp", local, remote, self._write)
-        limit = self._network.limits.connections
-        if len(self._network.connections) >= limit:
+        limit = self._sockets.limits.connections
+        if len(self._sockets.connections) >= limit:
             self._give_up("connections", f"was refused: the limit is {limit} connections")
             return False
-        self._network.connections[self.flow] = self
+        self._sockets.connections[self.flow] = self
         return True
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:
@@ -103,7 +105,7 @@ class Connection(asyncio.Protocol):
             self._socket.abort()
         elif self._tls:
             self._socket.pause_reading()
-            self._network.spawn(self._handshake(self._socket, self._tls))
+            self._sockets.spawn(self._handshake(self._socket, self._tls))
         else:
             self._stream = self._socket
             self._stream.write(bytes(self._early))
@@ -114,13 +116,15 @@ class Connection(asyncio.Protocol):
 
     async def _handshake(self, plain: asyncio.Transport, tls: ssl.SSLContext) -> None:
         # Started by hand, because a TLS server of asyncio's hides its failures and its pending handshakes.
-        seconds = self._network.limits.connect_seconds
+        seconds = self._sockets.limits.connect_seconds
         try:
             self._stream = await asyncio.get_running_loop().start_tls(
                 plain, self, tls, server_side=True, ssl_handshake_timeout=seconds
             )
         except OSError as error:
-            self._give_up("tls", f"failed its TLS handshake: {str(error) or 'the client closed it'}")
+            if not self.flow.closed:
+                self._receiver.tls_failed(self.flow, error)
+            self.abort()
         else:
             self._deliver()
 
@@ -184,7 +188,7 @@ class Connection(asyncio.Protocol):
     def abort(self) -> None:
         self._close_flow()
         self.framer, self.fragment = Framer(), None  # frees the memory without waiting for the collector
-        self._network.connections.pop(self.flow, None)
+        self._sockets.connections.pop(self.flow, None)
         if self._socket:
             self._socket.abort()
 
@@ -198,11 +202,13 @@ class Connection(asyncio.Protocol):
             self._early += raw
         elif not self._stream.is_closing():
             self._stream.write(raw)
-            if self._stream.get_write_buffer_size() > (limit := self._network.limits.unsent_octets):
+            if self._stream.get_write_buffer_size() > (limit := self._sockets.limits.unsent_octets):
                 self._give_up("unsent", f"was closed: more than the limit of {limit} octets lay unread")
 
 
-class Network:
+class SipSockets:
+    """Owns the listeners and the connections of one endpoint."""
+
     def __init__(self, host: str, receiver: Receiver, limits: Limits) -> None:
         self.receiver = receiver
         self.limits = limits
@@ -267,7 +273,7 @@ class Network:
         return sock
 
     def open_flows(self, *, accepted: bool = False) -> list[Flow]:
-        """The connections that are up or opening, oldest first. With `accepted`, only the clients' own."""
+        """Lists the connections that are up or opening, oldest first; with `accepted`, the clients' own."""
         return [
             flow
             for flow, connection in self.connections.items()
@@ -275,7 +281,7 @@ class Network:
         ]
 
     def datagrams_to(self, local: Address, remote: Address) -> Iterator[Flow]:
-        """A UDP flow, if the SS has a UDP socket at `local`."""
+        """Yields a UDP flow, if the SS has a UDP socket at `local`."""
         if datagrams := self._datagrams.get(local):
             yield Flow("udp", local, remote, datagrams.write)
 

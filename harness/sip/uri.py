@@ -1,4 +1,4 @@
-"""URIs: their syntax (RFC 3261 25.1) and their equality (RFC 3261 19.1.4, RFC 3966 4, RFC 8141 3)."""
+"""Parses URIs (RFC 3261 25.1) and compares them (RFC 3261 19.1.4, RFC 3966 4, RFC 8141 3)."""
 
 import re
 from collections.abc import Hashable
@@ -33,7 +33,7 @@ _NEVER_IGNORED = ("user", "ttl", "method", "maddr", "transport")
 
 @dataclass(frozen=True, slots=True)
 class Uri:
-    """Scheme, host and parameter names are in lower case, and an IPv6 host has no brackets.
+    """A parsed URI. Scheme, host and parameter names are in lower case, and an IPv6 host has no brackets.
 
     For tel: `user` is the number; for any other scheme but sip: and sips: it is all that follows the colon.
     """
@@ -73,7 +73,7 @@ def check_uri(text: str) -> bool:
 
 @cache_short_texts
 def parse_host(text: str) -> str:
-    """The host in the form in which it compares: an IP address by its value (RFC 5954 4.2)."""
+    """Returns the host in the form in which it compares: an IP address by its value (RFC 5954 4.2)."""
     if _HOSTNAME.fullmatch(text):
         return text.lower()
     if _IPV4.fullmatch(text):
@@ -87,7 +87,7 @@ def parse_host(text: str) -> str:
 
 
 def is_address(host: str) -> bool:
-    """Whether a host that has been parsed is an IP address, rather than a name."""
+    """Tells whether a host that has been parsed is an IP address, rather than a name."""
     return ":" in host or bool(_IPV4.fullmatch(host))
 
 
@@ -96,7 +96,7 @@ def parse_port(digits: str | None) -> int | None:
 
 
 def parse_number(text: str, highest: int, what: str = "the value", clause: str = "RFC 3261 25.1") -> int:
-    """1*DIGIT, with any number of leading zeros."""
+    """Parses a decimal number, which may have any number of leading zeros."""
     digits = text.lstrip("0") or "0"
     if text.isascii() and text.isdigit() and len(digits) < 20 and (number := int(digits)) <= highest:
         return number
@@ -119,7 +119,7 @@ def same_uri(a: str, b: str) -> bool:
 
 @cache_short_texts
 def _comparable(text: str) -> tuple[Hashable, dict[str, str]]:
-    """What must be equal, and the parameters that count only when both URIs have them."""
+    """Returns what must be equal, and the parameters that count only when both URIs have them."""
     uri = parse_uri(text)
     user = uri.user or ""
     params = {name: _unescape(value or "").lower() for name, value in uri.params.items()}
@@ -153,7 +153,7 @@ def _uri_params(text: str) -> dict[str, str | None]:
 
 
 def _unescape(text: str) -> str:
-    """An escape equals its character unless that is a reserved one (RFC 3261 19.1.4)."""
+    """Replaces each escape by its character, unless that is a reserved one (RFC 3261 19.1.4)."""
 
     def plain(escape: re.Match[str]) -> str:
         character = chr(int(escape[0][1:], 16))

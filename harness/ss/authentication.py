@@ -49,7 +49,7 @@ class Authenticator:
         self.agreement.end_case()
 
     def authenticate(self, request: Request, flow: Flow, *, other_service: bool) -> str:
-        """Returns a warning about the UE, if there is one. Raises a 401 to challenge, or a refusal.
+        """Checks a REGISTER, and returns a warning if there is one. Raises a 401 or a refusal.
 
         Another service of the phone, such as VoLTE, uses the same card under a private identity of its own.
         """
@@ -78,7 +78,7 @@ class Authenticator:
         return ""
 
     def _is_right(self, request: Request, answer: Credentials, challenge: _Challenge) -> bool:
-        """A client with a realm of its own in its settings may use that, whatever the challenge named."""
+        """Checks the response. A client may use the home domain as realm, whatever the challenge named."""
         expected = digest_response(
             answer.get("username", ""),
             answer.get("realm", challenge.realm),
@@ -103,7 +103,7 @@ class Authenticator:
     def _came_as_agreed(
         self, request: Request, flow: Flow, challenge: _Challenge, answer: Credentials
     ) -> bool:
-        """Whether an answer came under its own challenge's IPsec, or in the clear if the UE offers none."""
+        """Tells whether an answer came under its own challenge's IPsec, or in the clear without one."""
         agreed = challenge.associations
         if agreed is None:
             return flow.ipsec is None and self.agreement.offer(request) is None
@@ -152,7 +152,7 @@ class Authenticator:
         return RegistrationRefusal(401, why, *headers, final=False)
 
     def _realm(self, request: Request, named: Credentials) -> str:
-        """The realm that the REGISTER names. A card without an ISIM derives its own from the IMSI."""
+        """Returns the realm that the REGISTER names. A card without an ISIM derives its own from the IMSI."""
         if _REALM.fullmatch(realm := named.get("realm", "")):
             return realm
         host = parse_uri(request.uri).host

@@ -66,7 +66,7 @@ class Binding:
         return max(1, self.seconds - int(time.monotonic() - self.renewed)) if self.active else 0
 
     def fit(self, flow: Flow, request: Request) -> tuple[bool, bool, bool]:
-        """The signs that a request comes from this contact: its identity, its socket and its port."""
+        """Returns the signs that a request comes from this contact: its identity, its socket and its port."""
         return (
             any(same_uri(request.from_.uri, own) for own in (self.aor, self.identity)),
             self.owns(flow),
@@ -74,7 +74,7 @@ class Binding:
         )
 
     def owns(self, flow: Flow) -> bool:
-        """Whether the flow has the socket, or the associations, by which this contact registered."""
+        """Tells whether the flow has the socket, or the associations, by which this contact registered."""
         if flow.ipsec and self.flow.ipsec:
             return flow.ipsec.in_use() is self.flow.ipsec.in_use()
         return flow.remote == self.flow.remote
@@ -99,11 +99,11 @@ class Bindings:
         return next((one for one in self.of(aor) if one.active and same_uri(one.contact, contact)), None)
 
     def of(self, aor: str) -> list[Binding]:
-        """The bindings of an address of record, with those that the last REGISTER removed."""
+        """Returns the bindings of an address of record, with those that the last REGISTER removed."""
         return [binding for binding in self._all if same_uri(binding.aor, aor)]
 
     def reported_to(self, identity: str) -> list[Binding]:
-        """What a subscriber to an identity's registrations is told of. By default, the client's."""
+        """Returns the bindings that a subscriber to an identity is told of: by default, the client's."""
         named = [one for one in self._all if same_uri(identity, one.aor) or same_uri(identity, one.identity)]
         return named or (self.of(self.client.aor) if self.client else [])
 
@@ -130,7 +130,7 @@ class Bindings:
             self.client = spare[-1] if spare else binding
 
     def would_be_client(self, binding: Binding, *, authorised: bool) -> bool:
-        """Whether this is the MCPTT client's contact, rather than that of another stack or another phone."""
+        """Tells whether this is the MCPTT client's contact, and not that of another stack or phone."""
         client = self.client
         if client and same_uri(binding.aor, client.aor) and same_uri(binding.contact, client.contact):
             return True
@@ -146,7 +146,7 @@ class Bindings:
         return binding.service == "mcptt", same_uri(binding.aor, self._public_id)
 
     def sender(self, flow: Flow, request: Request) -> Binding | None:
-        """The binding at the request's source address that it most likely comes from."""
+        """Returns the binding at the request's source address that it most likely comes from."""
         client = self.client
         found = [client] if client and client.flow.remote[0] == flow.remote[0] else []
         found += [
@@ -165,7 +165,7 @@ class Bindings:
         flow.users.add(_CLIENT if binding is self.client else binding.aor)
 
     def is_ue(self, flow: Flow) -> bool:
-        """Whether the flow is the client's. Another stack or host must neither pass nor fail a step."""
+        """Tells whether the flow is the client's. Another stack or host must neither pass nor fail a step."""
         client = self.client
         if client is None or flow.remote[0] != client.flow.remote[0]:
             return False
@@ -174,6 +174,6 @@ class Bindings:
         return not any(other.owns(flow) for other in self._all if self._is_another_stack(other))
 
     def _is_another_stack(self, binding: Binding) -> bool:
-        """It is not if it is the client's binding, or a contact that the client had before."""
+        """Tells whether a binding is neither the client's nor a contact that the client had before."""
         client = self.client
         return not (client and binding.service == client.service and same_uri(binding.aor, client.aor))

@@ -34,7 +34,7 @@ class Outbox:
         bodies: Sequence[Body],
         key: Protection | None,
     ) -> None:
-        """Returns with the final response, or when the transaction gives up."""
+        """Sends a request, and waits for its final response or for the transaction to give up."""
         state, switches = self._state, self._state.device.protection
         wire = list(bodies)
         if key and bodies:

@@ -13,7 +13,7 @@ _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 
 
 def registration_state(bindings: Sequence[Binding], version: int) -> Body:
-    """The full state of these bindings, under each identity that they have."""
+    """Returns the full state of these bindings, under each identity that they have."""
     root = etree.Element(REG_INFO.tag(REG_INFO.root), nsmap={None: REG_INFO.namespace})
     root.attrib.update({"version": str(version), "state": "full"})
     identities = dict.fromkeys(name for binding in bindings for name in (binding.aor, binding.identity))

@@ -64,6 +64,9 @@ class Registrar:
         self._authenticator.agreement.confirm(flow, max(protected, default=0))
         if bindings.client in granted:
             self._client_registered(certain=bindings.client.service == "mcptt")
+        elif granted and not self._client_has_tried:
+            why = f"only {request.to.uri} has registered, whose Contact names other services than MCPTT"
+            self._state.observer.challenged("SIP registration", why)
         return Registered(self._headers(request, flow, granted), ended + granted)
 
     def admit(self, transaction: ServerTransaction) -> Binding:
@@ -122,12 +125,12 @@ class Registrar:
         """Tells the preamble. Another stack's refusal ends nothing, but may be all there is to show."""
         observer, text = self._state.observer, str(refusal)
         self._client_has_tried |= by_client
-        if refusal.status == 401:
-            if by_client:
-                observer.challenged("SIP registration", text)
-            return
         if not by_client:
             text = f"{text} (in the REGISTER of {request.to.uri}, which is not for MCPTT)"
+        if refusal.status == 401:
+            if by_client or not self._client_has_tried:
+                observer.challenged("SIP registration", text)
+            return
         if self._bindings.client or not by_client:  # The preamble may have ended.
             self._remark("note", f"SS: a REGISTER got {refusal.status}, since {text}")
         if by_client or not self._client_has_tried:

@@ -60,7 +60,7 @@ class SecurityAgreement:
     def __init__(
         self, host: str, endpoint: Endpoint, observer: Observer, on_drop: Callable[[str], None], *, aka: bool
     ) -> None:
-        """`on_drop` is told of each dropped packet, since it may have held a request that a step awaits."""
+        """Sets nothing up yet. `on_drop` hears of each dropped packet, which a step may have awaited."""
         self._on_drop = on_drop
         self._host, self._endpoint, self._observer, self._aka = host, endpoint, observer, aka
         self._tunnel: EspTunnel | None = None
@@ -121,11 +121,11 @@ class SecurityAgreement:
                 raise _bench_lacks("ss.host is ::1 or link-local. Give the station another address")
             try:
                 self._tunnel = EspTunnel(
-                    self._host, self._endpoint.network, self._drops.count, self._cannot_send
+                    self._host, self._endpoint.sockets, self._drops.count, self._cannot_send
                 )
             except OSError as error:
                 raise _bench_lacks(f"the TUN device or the raw socket cannot be set up: {error}") from None
-            self._endpoint.guard = self._tunnel
+            self._endpoint.ipsec = self._tunnel
         return self._tunnel
 
     def begin(self, offer: Offer, vector: Vector, request: Request, flow: Flow) -> AssociationSet:

@@ -47,7 +47,7 @@ class SystemSimulator(Observer):
     def __init__(
         self, settings: Settings, journal: Recorder, wake: Callable[[], None] = lambda: None
     ) -> None:
-        """`wake` is called, on the SS's thread, whenever something that a step may wait for has changed."""
+        """Makes the SS. It calls `wake`, on its own thread, when what a step may wait for has changed."""
         self._settings = settings
         self._journal = journal
         self._wake_engine = wake
@@ -66,7 +66,7 @@ class SystemSimulator(Observer):
         self._reset()
 
     def start(self) -> Provisioning:
-        """Raises `OSError` when an address is taken, or is not this PC's."""
+        """Starts to listen. Raises `OSError` when an address is taken, or is not this PC's."""
         self._thread.start()
         return self._run(self._listen())
 
@@ -81,7 +81,7 @@ class SystemSimulator(Observer):
             self._loop.close()
 
     def reset(self) -> None:
-        """Forget the UE, for the next case."""
+        """Forgets the UE, for the next case."""
 
         def between_cases() -> None:
             self._end_case()
@@ -138,15 +138,15 @@ class SystemSimulator(Observer):
         return self._call(self._server.own_groups)
 
     def fragments(self) -> list[Malformed]:
-        """The messages that the UE has begun and not finished."""
+        """Returns the messages that the UE has begun and not finished."""
         return self._call(self._server.fragments)
 
     def recent_stall(self) -> float:
-        """The seconds for which the SS stood still during a wait that ends now, or 0."""
+        """Returns the seconds for which the SS stood still during a wait that ends now, or 0."""
         return self._call(self._stalls.recent_stall)
 
     def quiet_for(self, seconds: float) -> bool:
-        """Whether no message has passed for so long, and no request of the SS is unanswered."""
+        """Tells whether no message has passed for so long, and no request of the SS is unanswered."""
         return not self._server.state.tasks and time.monotonic() - self._last_traffic >= seconds
 
     def _call(self, function: Callable[[], T]) -> T:
@@ -282,9 +282,16 @@ class SystemSimulator(Observer):
         self._limit = text
         self._wake()
 
-    def on_tls_failure(self, text: str) -> None:
-        self.record("note", text=f"SS: {text}")
-        self.refused("SIP registration", f"{text}. Check that the UE trusts the bench CA")
+    def on_tls_failure(self, text: str, error: OSError) -> None:
+        """Notes a failed handshake. It is never final, since any host may have made it."""
+        from harness.ss.http.tls import explain_handshake
+
+        cause, setting, _ = explain_handshake(error)
+        cause = cause.replace(
+            "an https address, for the proxy too", "the plain SIP port, or switch its TLS on"
+        )
+        self.record("note", text=f"SS: {text}: {str(error) or 'the client closed it'}")
+        self.refused("SIP registration", f"{text}: {cause}", setting=setting)
 
     def on_error(self, error: BaseException) -> None:
         self.record("bug", text="".join(traceback.format_exception(error)))

@@ -27,7 +27,7 @@ _INSTRUMENTS = {
 
 class VirtualBench:
     def __init__(self, settings: Settings, faults: Sequence[str] = (), time_scale: float = 1.0) -> None:
-        """Raises `SettingsError` for a fault or a habit that the reference client does not have."""
+        """Makes the emulators. Raises `SettingsError` for an unknown fault or habit."""
         station, device = settings.station, settings.device
         _check_names(settings, faults)
         _check_network(settings)

@@ -42,7 +42,7 @@ _made: list[PhoneNetwork] = []
 
 
 def phone_network(ss_host: str) -> PhoneNetwork | None:
-    """The phone's side of the cable, if this process has made one for an SS at this address."""
+    """Returns the phone's side of the cable, if this process has made one for an SS at this address."""
     return next((network for network in _made if network.ss_host == ss_host), None)
 
 
@@ -127,6 +127,6 @@ def _coming_back() -> Iterator[None]:
 
 
 def _call(name: str, *arguments: int) -> None:
-    """Python has `os.unshare` and `os.setns` only from 3.12."""
+    """Calls the C library, since Python has `os.unshare` and `os.setns` only from 3.12."""
     if getattr(ctypes.CDLL(None, use_errno=True), name)(*arguments):
         raise OSError(ctypes.get_errno(), os.strerror(ctypes.get_errno()))

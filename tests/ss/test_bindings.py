@@ -60,6 +60,11 @@ def test_another_stack_coming_and_going_never_disturbs_the_client(ss, source, id
     assert not ss.simulator.status.registered
 
 
+def test_a_preamble_with_volte_alone_says_so(ss):
+    register_as(ss.ue())
+    assert f"only {IMSI_ID} has registered" in ss.simulator.status.refusals["SIP registration"]
+
+
 def test_a_star_removes_the_contacts_of_its_own_identity_alone(ss, ue):
     volte = ss.ue()
     register_as(volte)

@@ -1,6 +1,7 @@
 import base64
 import socket
 import ssl
+from contextlib import closing
 
 import psutil
 import pytest
@@ -158,6 +159,14 @@ def test_a_ue_that_distrusts_the_ca_stalls_the_preamble_and_is_no_fault_of_the_b
         ss.ue("tls").sync()
         assert "failed its TLS handshake" in ss.simulator.status.refusals["SIP registration"]
         assert ss.simulator.status.limit is None
+
+
+def test_plain_sip_on_the_tls_port_is_named():
+    with live_ss(preamble="full") as ss:
+        with pytest.raises(ConnectionError), closing(RawUe("127.0.0.1", ss.given.tls_port)) as ue:
+            ue.sync()
+        ss.ue("tls").sync()
+        assert "without TLS. Give it the plain SIP port" in ss.simulator.status.refusals["SIP registration"]
 
 
 def test_the_reg_package_reports_the_binding_and_is_no_steps_business(ss, ue):

@@ -63,8 +63,8 @@ class Recorder:
     def on_limit(self, text):
         self.limits.append(text)
 
-    def on_tls_failure(self, text):
-        self.tls_failures.append(text)
+    def on_tls_failure(self, text, error):
+        self.tls_failures.append(f"{text}: {error}")
 
     def on_error(self, error):
         self.errors.append(error)

@@ -12,7 +12,7 @@ PortPair = tuple[int, int]
 
 
 class AssociationSet:
-    """It is temporary from the challenge until the registration succeeds, and established after that."""
+    """Holds the four associations. They are temporary until the registration succeeds under them."""
 
     def __init__(
         self, ue: str, offered: Mechanism, own: Mechanism, client_port: ProtectedPort, ck: bytes, ik: bytes

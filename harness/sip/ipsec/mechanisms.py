@@ -43,7 +43,7 @@ class Mechanism:
 
 
 def read_entries(request: Request, header: str) -> list[Entry]:
-    """The entries of a header, without those that protect media. Raises `SipSyntaxError`."""
+    """Returns the entries of a header, without those that protect media. Raises `SipSyntaxError`."""
     return [entry for entry in map(read_entry, request.values(header)) if "mediasec" not in entry[1]]
 
 
@@ -61,7 +61,7 @@ def _plain_number(value: str) -> str:
 
 
 def choose(offer: Iterable[Entry]) -> Mechanism | None:
-    """The entry of a UE's offer that the SS prefers, if it has any of them. Raises `SipSyntaxError`."""
+    """Returns the entry of a UE's offer that the SS prefers, if it has any. Raises `SipSyntaxError`."""
     usable = {
         (params.get("alg"), params.get("ealg", "null")): params
         for name, params in reversed(list(offer))

@@ -8,7 +8,7 @@ from contextlib import ExitStack, suppress
 
 from harness.linux.tun import TunDevice, share_port
 from harness.sip.flow import Address
-from harness.sip.transport import Network
+from harness.sip.transport import SipSockets
 
 _RESET_ON_CLOSE = socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0)
 
@@ -16,12 +16,12 @@ _RESET_ON_CLOSE = socket.SOL_SOCKET, socket.SO_LINGER, struct.pack("ii", 1, 0)
 class ProtectedPort:
     """Listens on a free port, for UDP and TCP, from the moment that it is made."""
 
-    def __init__(self, tun: TunDevice, network: Network, on_clear: Callable[[str], None]) -> None:
-        """`on_clear` gets the sender of each datagram or connection that comes without ESP."""
-        self._tun, self._network, self._on_clear = tun, network, on_clear
+    def __init__(self, tun: TunDevice, sip: SipSockets, on_clear: Callable[[str], None]) -> None:
+        """Opens the port. `on_clear` gets the sender of each datagram or connection without ESP."""
+        self._tun, self._sip, self._on_clear = tun, sip, on_clear
         self._loop = asyncio.get_running_loop()
         with ExitStack() as sockets:
-            clear_tcp, clear_udp = map(sockets.enter_context, network.bind_both(0))
+            clear_tcp, clear_udp = map(sockets.enter_context, sip.bind_both(0))
             self.address: Address = clear_tcp.getsockname()[:2]
             # The kernel prefers the socket that is bound to a packet's device. It would not look further
             # than a socket that had shared its port before it listened.
@@ -35,7 +35,7 @@ class ProtectedPort:
                 self._loop.add_reader(sock, self._drop, sock)
                 sockets.callback(self._loop.remove_reader, sock)
             self._sockets = sockets.pop_all()
-        self._serving = self._loop.create_task(network.serve(tcp, self._udp))
+        self._serving = self._loop.create_task(sip.serve(tcp, self._udp))
 
     @property
     def number(self) -> int:
@@ -63,5 +63,5 @@ class ProtectedPort:
     async def close(self) -> None:
         with self._sockets:
             await self._serving
-            self._network.stop_serving(self.address)
+            self._sip.stop_serving(self.address)
             await asyncio.sleep(0)  # The loop lets go of the sockets on its next turn.

@@ -46,7 +46,7 @@ def _missing_capabilities() -> list[str]:
 
 
 def _how_to_grant() -> str:
-    """Names an interpreter of mcxbench's own, and never the system's, which every user can run."""
+    """Words the remedy. It never names the system's own Python, which every user can run."""
     setcap = "sudo setcap cap_net_admin,cap_net_raw+ep"
     if sys.prefix != sys.base_prefix and not Path(sys.executable).is_symlink():
         return f"Run `{setcap} {sys.executable}`"

@@ -17,7 +17,7 @@ from harness.sip.ipsec.associations import AssociationSet, PortPair
 from harness.sip.ipsec.esp import DropCause, Dropped
 from harness.sip.ipsec.mechanisms import Mechanism
 from harness.sip.ipsec.ports import ProtectedPort
-from harness.sip.transport import Network
+from harness.sip.transport import SipSockets
 
 MAX_SETS = 32
 
@@ -30,12 +30,12 @@ class EspTunnel:
     def __init__(
         self,
         host: str,
-        network: Network,
+        sip: SipSockets,
         on_drop: Callable[[DropCause, str], None],
         on_send_error: Callable[[str], None],
     ) -> None:
-        """Raises `OSError` without the privileges. `on_drop` gets the cause and the sender."""
-        self._network, self._on_drop, self._on_send_error = network, on_drop, on_send_error
+        """Makes the tunnel, or raises `OSError`. `on_drop` gets a dropped packet's cause and sender."""
+        self._sip, self._on_drop, self._on_send_error = sip, on_drop, on_send_error
         self._loop = loop = asyncio.get_running_loop()
         #: Each set with the timer that deletes it, the least recently renewed first.
         self._sets: dict[AssociationSet, asyncio.TimerHandle] = {}
@@ -93,7 +93,7 @@ class EspTunnel:
         for spi in associations.inbound:
             del self._by_spi[spi]
         self._by_ports = {key: owner for key, owner in self._by_ports.items() if owner is not associations}
-        for flow, connection in list(self._network.connections.items()):
+        for flow, connection in list(self._sip.connections.items()):
             if self.protects(flow) and not self.set_of(flow):
                 connection.abort()
         task = self._loop.create_task(associations.client_port.close())
@@ -101,7 +101,7 @@ class EspTunnel:
         task.add_done_callback(self._closing.discard)
 
     def protects(self, flow: Flow) -> bool:
-        """Whether the flow ends at a protected port."""
+        """Tells whether the flow ends at a protected port."""
         return flow.ipsec is not None or flow.local == self._server_port.address
 
     def set_of(self, flow: Flow) -> AssociationSet | None:
@@ -114,7 +114,7 @@ class EspTunnel:
             await asyncio.gather(self._server_port.close(), *self._closing)
 
     def _open_port(self) -> ProtectedPort:
-        return ProtectedPort(self._tun, self._network, partial(self._on_drop, DropCause.CLEAR))
+        return ProtectedPort(self._tun, self._sip, partial(self._on_drop, DropCause.CLEAR))
 
     def _send(self) -> None:
         segment = self._tun.read()

@@ -85,7 +85,7 @@ class Agent:
         self._held: dict[str, Callable[[], None]] = {}
 
     def call(self, target: str = "") -> Call:
-        """A new Call-ID towards a server: by default the participating MCPTT function."""
+        """Returns a new Call-ID towards a server: by default the participating MCPTT function."""
         target = target or self.account.psi
         return Call(target, f"<{target}>", self.service_route)
 
@@ -97,7 +97,7 @@ class Agent:
     async def request(
         self, intent: str, method: str, call: Call, headers: Mapping[str, str], parts: Sequence[Part] = ()
     ) -> SipResponse:
-        """Send a request and wait for its final response. A Contact in `headers` gives only parameters."""
+        """Sends a request and waits for its final response. A Contact in `headers` gives only parameters."""
         send = await self.link.open()
         message = Outgoing(intent, self._compose(method, call, headers), self.account, list(parts))
         self._seams.edit("request", message, *message.labels)
@@ -231,7 +231,7 @@ class Agent:
         return response
 
     async def message(self, intent: str, parts: Sequence[Part]) -> None:
-        """A MESSAGE to the participating function (TS 24.379 9.2.1.4, 10.1.4.2)."""
+        """Sends a MESSAGE to the participating function (TS 24.379 9.2.1.4, 10.1.4.2)."""
         headers = self.service_headers | {"Accept-Contact": f"*;{names.ICSI_TAG};require;explicit"}
         succeeded(await self.request(intent, "MESSAGE", self.call(), headers, parts))
 

@@ -19,14 +19,14 @@ _TRUNCATED_TO = 12
 
 
 @dataclass(frozen=True)
-class Keys:
+class EspKeys:
     alg: str
     ealg: str
     ck: bytes = field(repr=False)
     ik: bytes = field(repr=False)
 
     def check_value(self, data: bytes) -> bytes:
-        """For SHA-1 the key is IK with 32 zero bits after it (TS 33.203 annex I)."""
+        """Returns the ICV. For SHA-1 the key is IK with 32 zero bits after it (TS 33.203 annex I)."""
         sha1 = self.alg == "hmac-sha-1-96"
         mac = HMAC(self.ik.ljust(20, b"\0"), hashes.SHA1()) if sha1 else HMAC(self.ik, hashes.MD5())
         mac.update(data)
@@ -54,7 +54,7 @@ class Keys:
 class Channel:
     """The two associations between one port of the phone and one of the P-CSCF."""
 
-    keys: Keys
+    keys: EspKeys
     own_port: int
     own_spi: int
     peer_port: int

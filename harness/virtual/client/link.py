@@ -57,7 +57,7 @@ class Network:
         await asyncio.sleep(simulated_s * self.world.time_scale)
 
     async def cross(self) -> None:
-        """Get one TCP segment over the air. TCP sends a lost one again."""
+        """Gets one TCP segment over the air. TCP sends a lost one again."""
         async with asyncio.timeout(self.patience):
             while not self.world.radio.carry():
                 await asyncio.sleep(self.t1)
@@ -112,7 +112,7 @@ async def _connect_from(source: socket.socket, peer: tuple[str, int]) -> None:
 
 
 @dataclass(frozen=True)
-class Protected:
+class ProtectedRoute:
     """The way from the phone's protected client port to the P-CSCF's protected server port."""
 
     datagrams: socket.socket
@@ -130,7 +130,7 @@ class Link(asyncio.DatagramProtocol):
         self._network = network
         self._contact_host = traits.contact_host
         self._deliver = deliver
-        self._protected: Protected | None = None
+        self._protected: ProtectedRoute | None = None
         self._udp: socket.socket | None = None
         self._stream: Send | None = None
         self._hang_ups: dict[Send, Callable[[], None]] = {}
@@ -156,7 +156,7 @@ class Link(asyncio.DatagramProtocol):
         self._network.at_close(datagrams.abort)
         self._network.at_close((await asyncio.start_server(self._accept, sock=tcp)).close)
 
-    def protect(self, protected: Protected) -> None:
+    def protect(self, protected: ProtectedRoute) -> None:
         """Sends everything but the answers on the network's own connections by this way from now on."""
         self._protected, self._stream = protected, None
 

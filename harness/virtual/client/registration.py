@@ -102,7 +102,7 @@ class Registration:
             self._agent.security_verify = await self._ipsec.accept(response, answer)
 
     def _credentials(self) -> str:
-        """Authorization, whose nonce and response are empty before any challenge (TS 24.229 5.1.1.2.2)."""
+        """Writes Authorization. Nonce and response are empty before a challenge (TS 24.229 5.1.1.2.2)."""
         challenge, uri = self._challenge, self._call.target
         username = self._handset.sip.username or f"{self._handset.imsi}@{self._agent.account.domain}"
         realm, nonce = challenge["realm"], challenge["nonce"]

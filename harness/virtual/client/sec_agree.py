@@ -9,8 +9,8 @@ from aiosipua import SipResponse
 
 from harness.security.aka import CardAnswer
 from harness.virtual.client.errors import ClientError
-from harness.virtual.client.esp import Channel, Esp, Keys
-from harness.virtual.client.link import Link, Network, Protected
+from harness.virtual.client.esp import Channel, Esp, EspKeys
+from harness.virtual.client.link import Link, Network, ProtectedRoute
 
 # As most phones do, it lists the weakest first. The network's order decides.
 _ALGORITHMS = list(product(("hmac-md5-96", "hmac-sha-1-96"), ("null", "aes-cbc")))
@@ -33,7 +33,7 @@ class SecAgree:
         self._offer = self._new_offer()
 
     def renew_offer(self) -> None:
-        """Each registration offers new SPIs and a new client port, with the same server port."""
+        """Makes the offer of a new registration: new SPIs and a new client port, and the same server port."""
         self._offer = self._new_offer()
 
     @property
@@ -62,7 +62,7 @@ class SecAgree:
             )
         except (KeyError, ValueError):
             raise ClientError("the 401 has no usable Security-Server") from None
-        offer, keys = self._offer, Keys(chosen["alg"], chosen.get("ealg", "null"), card.ck, card.ik)
+        offer, keys = self._offer, EspKeys(chosen["alg"], chosen.get("ealg", "null"), card.ck, card.ik)
         self._esp.channels += [
             Channel(keys, _port(offer.client), offer.spi_c, port_s, spi_s),
             Channel(keys, _port(self._server), offer.spi_s, port_c, spi_c),
@@ -72,7 +72,7 @@ class SecAgree:
             await self._link.listen(self._server, self._bind(socket.SOCK_STREAM, _port(self._server)))
         peer = self._network.provisioning.ss_host, port_s
         self._link.protect(
-            Protected(offer.client, lambda: self._bind(socket.SOCK_STREAM, _port(offer.client)), peer)
+            ProtectedRoute(offer.client, lambda: self._bind(socket.SOCK_STREAM, _port(offer.client)), peer)
         )
         return ", ".join(listed)
 

@@ -36,7 +36,7 @@ class VolteStack:
         self._subscriptions = Subscriptions(self._agent, _never)
 
     async def come(self) -> None:
-        """Like most phones, it registers over TCP and then subscribes over UDP."""
+        """Registers over TCP and then subscribes over UDP, as most phones do."""
         link, identity = self._agent.link, self._agent.account.public_id
         link.transport = "tcp"
         await self._registration.register()

@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from harness.linux.tun import Segment
 from harness.sip.ipsec.esp import DropCause, Dropped, SecurityAssociation
 from harness.sip.ipsec.mechanisms import ALGORITHMS
-from harness.virtual.client.esp import Channel, Keys
+from harness.virtual.client.esp import Channel, EspKeys
 
 CK, IK = bytes(range(16)), bytes(range(16, 32))
 # A Samsung SM-T515's first protected packet and the network's answer, from Open5GS's ipsec_reg.pcapng.
@@ -39,14 +39,14 @@ def test_the_ss_opens_a_real_phones_packet_and_seals_the_answer_that_it_accepted
 
 
 def test_the_virtual_phone_seals_as_the_real_phone_did():
-    channel = Channel(Keys("hmac-md5-96", "null", CK, TABLET_IK), 6301, 25656, 6100, 101)
+    channel = Channel(EspKeys("hmac-md5-96", "null", CK, TABLET_IK), 6301, 25656, 6100, 101)
     assert channel.wrap(Segment("", 6, TABLET_SYN[8:48])) == TABLET_SYN
     assert channel.unwrap(NETWORK_SYN_ACK) == (6, NETWORK_SYN_ACK[8:48])
 
 
 @pytest.mark.parametrize(("alg", "ealg"), ALGORITHMS)
 def test_the_two_ends_open_each_others_packets_of_every_length(alg, ealg):
-    phone = Channel(Keys(alg, ealg, CK, IK), 1, 4000, 2, 4000)
+    phone = Channel(EspKeys(alg, ealg, CK, IK), 1, 4000, 2, 4000)
     inbound, outbound = association(alg, ealg), association(alg, ealg)
     for data in map(bytes, range(40)):
         packet = outbound.seal(17, data)
@@ -79,5 +79,5 @@ def test_a_packet_is_taken_once_unless_it_has_fallen_out_of_the_window(numbers):
 @pytest.mark.parametrize("payload", [b"ab\x01\x03\x02\x11", b"\xff\x11", bytes(17), bytes(16)[:-1]])
 def test_a_genuine_packet_with_a_broken_trailer_is_dropped(ealg, payload):
     covered = (4000).to_bytes(4) + (1).to_bytes(4) + payload[:-2] + b"\x02\x11"
-    packet = covered + Keys("hmac-sha-1-96", ealg, CK, IK).check_value(covered)
+    packet = covered + EspKeys("hmac-sha-1-96", ealg, CK, IK).check_value(covered)
     assert cause_of(association(ealg=ealg), packet) == DropCause.ALTERED
