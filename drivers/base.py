@@ -19,7 +19,7 @@ class Options(BaseModel):
     @model_validator(mode="before")
     @classmethod
     def _empty_means_unset(cls, data: object) -> object:
-        """A key with no value, or a section that is all commented out, takes its default."""
+        """Gives its default to a key with no value, and to a section that is all commented out."""
         if not isinstance(data, dict):
             return data
         optional = {
@@ -131,7 +131,7 @@ class Driver(ABC, Generic[OptionsT]):
         """Drop the link. Never raises, and may be called at any time, also before `open`."""
 
     def identity(self) -> dict[str, str]:
-        """What the device says that it is, for the report."""
+        """Tells what the device says that it is, for the report."""
         return {}
 
     def diagnose(self) -> list[Diagnosis]:

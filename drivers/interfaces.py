@@ -19,14 +19,14 @@ class Modem(Driver[OptionsT]):
 
     @abstractmethod
     def registered(self) -> bool:
-        """Whether the UE is registered for EPS."""
+        """Tells whether the UE is registered for EPS."""
 
     @abstractmethod
     def reset_time_and_location(self) -> None:
         """Raises `Unsupported` when the modem has no way to do it."""
 
     def supports_reset(self) -> bool:
-        """Whether `reset_time_and_location` can work. Changes nothing."""
+        """Tells whether `reset_time_and_location` can work. Changes nothing."""
         return True
 
 
@@ -48,7 +48,7 @@ class Mmi(Driver[OptionsT]):
     @classmethod
     @abstractmethod
     def repertoire(cls, options: OptionsT) -> frozenset[str]:
-        """The actions and indications that this profile covers."""
+        """Lists the actions and indications that this profile covers."""
 
     @abstractmethod
     def start(self) -> None:
@@ -70,13 +70,13 @@ class Mmi(Driver[OptionsT]):
         return False
 
     def forget_shown(self) -> None:
-        """What the client has printed so far is no longer an indication. A screen needs no such call."""
+        """Stops what the client has printed so far from counting as an indication. A screen ignores it."""
 
     def raise_if_exited(self) -> None:
         """Raise `ClientExited` if the client has ended by itself. Asked often, so it must be cheap."""
 
     def evidence(self) -> dict[str, bytes]:
-        """What the user sees now, by file name: `screen.jpg`, `tree.xml`, `output.txt`."""
+        """Gives what the user sees now, by file name: `screen.jpg`, `tree.xml`, `output.txt`."""
         return {}
 
     def screenshot(self) -> bytes | None:
@@ -135,7 +135,7 @@ class Cell(Driver[OptionsT]):
 
     @classmethod
     def substitutions(cls, options: OptionsT) -> list[str]:
-        """What this cell does otherwise than TS 36.579-1 asks. Any entry makes the test model `ipcan`."""
+        """Lists where this cell departs from TS 36.579-1. Any entry makes the test model `ipcan`."""
         return []
 
     @abstractmethod
@@ -198,4 +198,4 @@ class Gnss(Driver[OptionsT]):
 
     @abstractmethod
     def position(self) -> Point:
-        """The position now simulated, by the route model. Cheap, and safe to call from any thread."""
+        """Gives the position now simulated, by the route model. It is cheap, and safe from any thread."""

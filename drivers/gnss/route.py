@@ -88,7 +88,7 @@ class Journey:
         return self._under_way(leg, time - self.departures[leg])
 
     def _under_way(self, leg: int, elapsed: float) -> Motion:
-        """A half-cosine ease, since a step in velocity can cost a receiver its lock."""
+        """Gives the motion at a moment. It eases in and out, since a jolt can cost a receiver its lock."""
         line, (origin, end) = self._geodesics[leg], self.route.points[leg : leg + 2]
         rate = math.pi / self.route.leg_seconds
         share = (1 - math.cos(rate * elapsed)) / 2

@@ -104,7 +104,7 @@ class AmarisoftEmulator:
             server.drop()
 
     def options(self) -> dict[str, str]:
-        """The driver options that reach this emulator."""
+        """Gives the driver options that reach this emulator."""
         return {role: f"ws://{HOST}:{server.port}" for role, server in self._servers.items()}
 
     def switch_off(self) -> None:

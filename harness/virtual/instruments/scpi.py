@@ -77,7 +77,7 @@ class ScpiEmulator:
         self._server.drop()
 
     def options(self) -> dict[str, str]:
-        """The driver options that reach this emulator."""
+        """Gives the driver options that reach this emulator."""
         return {"address": f"TCPIP::{HOST}::{self._server.port}::SOCKET"}
 
     def command(

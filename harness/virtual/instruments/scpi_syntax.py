@@ -81,7 +81,7 @@ def take_message(buffer: bytearray) -> list[Unit] | None:
 
 
 def with_paths(units: list[Unit]) -> Iterator[Unit]:
-    """A header with no leading colon continues from the branch of the one before it (SCPI 6.2.4)."""
+    """Completes each header that has no leading colon from the branch of the one before (SCPI 6.2.4)."""
     branch = ""
     for unit in units:
         if unit.header.startswith("*"):
@@ -97,7 +97,7 @@ def short_form(word: str) -> str:
 
 
 def header_regex(pattern: str) -> str:
-    """From a manual's `[SOURce<hw>]:BB:STATe?`. It matches a header that has a colon put in front."""
+    """Turns a manual's `[SOURce<hw>]:BB:STATe?` into a pattern for a header with a colon put in front."""
 
     def translate(found: re.Match[str]) -> str:
         token = found[0]

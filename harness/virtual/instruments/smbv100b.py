@@ -16,7 +16,7 @@ _CALCULATION_S = 0.5
 
 class Smbv100bEmulator(ScpiEmulator):
     def __init__(self, world: World, *, hil: bool = True) -> None:
-        """Without `hil` it lacks option K109."""
+        """Makes the emulator. Without `hil` it lacks option K109."""
         options = ("B103", *_SYSTEM_OPTIONS.values(), *["K109"] * hil)
         idn = "Rohde&Schwarz,SMBV100B,1423.1003K02/000000,5.30.047.29 (emulated)"
         super().__init__(world, idn, tuple(f"SMBVB-{option}" for option in options))
@@ -51,7 +51,7 @@ class Smbv100bEmulator(ScpiEmulator):
         self._waypoints = None
 
     def _declare_signal(self) -> None:
-        """A change to any of these makes a running simulation start again."""
+        """Declares the signal's settings. A change to any of them restarts a running simulation."""
         setting, start = partial(self.setting, before=self._restart), f"{_GNSS}:TIME:STARt"
         setting("test_mode", f"{_GNSS}:TMODe", "TRAC", Choice("NAVigation", "TRACking", "SINGle"))
         setting("l1", f"{_GNSS}:L1Band[:STATe]", True, Boolean())

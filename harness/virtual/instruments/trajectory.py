@@ -23,7 +23,7 @@ def _fix_of(x: float, y: float, z: float) -> Fix:
 
 
 def shifted(fix: Fix, east: float, north: float) -> Fix:
-    """A point some metres away, by the ellipsoid's two radii of curvature."""
+    """Gives a point some metres away, by the ellipsoid's two radii of curvature."""
     latitude = math.radians(fix[0])
     flatness = 1 - _ECCENTRICITY_SQUARED * math.sin(latitude) ** 2
     meridian = _EQUATORIAL_M * (1 - _ECCENTRICITY_SQUARED) / flatness**1.5
@@ -42,7 +42,7 @@ class HilCommand:
 
 
 class HilBuffer:
-    """A command waits for its time stamp. From then on, however late it came, the motion is predicted."""
+    """Holds each command until its time stamp, and predicts the motion from it, however late it came."""
 
     def __init__(self) -> None:
         self._commands: list[HilCommand] = []

@@ -17,7 +17,7 @@ class JsonSocket:
         self._protocol = ServerProtocol()
 
     def accept(self) -> bool:
-        """The opening handshake. It is refused without an Origin header."""
+        """Answers the opening handshake. It is refused without an Origin header."""
         request = next(self._events(), None)
         if not isinstance(request, Request):
             return False
