@@ -12,9 +12,10 @@ import signal
 import sys
 from collections import defaultdict
 from collections.abc import Iterator
+from functools import cache
 from pathlib import Path
 from types import CodeType, FrameType, FunctionType
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import pytest
 from _pytest.runner import runtestprotocol
@@ -163,10 +164,16 @@ class Mutation:
 
     def __init__(self, paths: list[str]) -> None:
         self._paths = paths
+        self._caches: list[Any] = []
         self.survivors: list[str] = []
         self.tried = 0
 
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
+        self._caches = [
+            one
+            for one in gc.get_objects()
+            if type(one) is type(cache(len)) and one.__module__.startswith("harness")
+        ]
         reaching = self._trace(session.items)
         functions = [one for one in gc.get_objects() if isinstance(one, FunctionType)]
         for path in self._paths:
@@ -190,7 +197,7 @@ class Mutation:
         for item in items:
             called.clear()
             sys.settrace(note)
-            passed = _passes(item)
+            passed = self._passes(item)
             sys.settrace(None)
             if not passed:
                 pytest.exit(f"{item.nodeid} fails without any mutant", 2)
@@ -211,14 +218,15 @@ class Mutation:
             for function in live:
                 if function.__code__.co_name == mutant.function.name:
                     function.__code__ = codes[function.__code__.co_qualname]
-            os._exit(0 if all(map(_passes, tests)) else 1)
+            os._exit(0 if all(map(self._passes, tests)) else 1)
         except BaseException as error:  # A mutant that cannot be tried must not count as noticed.
             os.write(2, f"{mutant.name(file)}: {error!r}\n".encode())
             os._exit(0)
 
-
-def _passes(item: pytest.Item) -> bool:
-    return not any(report.failed for report in runtestprotocol(item, log=False, nextitem=None))
+    def _passes(self, item: pytest.Item) -> bool:
+        for cached in self._caches:  # A table from before the mutation would hide it.
+            cached.cache_clear()
+        return not any(report.failed for report in runtestprotocol(item, log=False, nextitem=None))
 
 
 def main() -> int:

@@ -173,19 +173,16 @@ class Rule:
 
     def finding(self, outcome: Outcome) -> Finding:
         received = "missing" if outcome.received is None else quoted(outcome.received) or "empty"
-        sentence, clause = outcome.sentence, self.clause
+        subject, expected, sentence, clause = outcome.subject, outcome.expected, outcome.sentence, self.clause
+        if outcome.ok:
+            return Finding(self.check, "pass", "", subject, expected, received, clause, "")
         if cited := _CITED.search(sentence):  # A parser's error knows the exact clause.
             sentence, clause = sentence.replace(cited[0], "", 1), quoted(cited[1])
-        text = quoted(sentence) or f"{outcome.subject} is {received}, expected {outcome.expected}"
+        text = quoted(sentence) or f"{subject} is {received}, expected {expected}"
+        text += f" ({clause})" if clause else ""
+        mark = outcome.mark[:_LONGEST_QUOTE]
         return Finding(
-            self.check,
-            "pass" if outcome.ok else "warning" if self.warning else "fail",
-            "" if outcome.ok else f"{text} ({clause})" if clause else text,
-            outcome.subject,
-            outcome.expected,
-            received,
-            clause,
-            "" if outcome.ok else outcome.mark[:_LONGEST_QUOTE],
+            self.check, "warning" if self.warning else "fail", text, subject, expected, received, clause, mark
         )
 
 

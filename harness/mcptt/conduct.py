@@ -142,7 +142,7 @@ def judge_response(request: Request, response: Response) -> list[Finding]:
 
 def _hops(message: Message) -> str:
     """Spells out each Via, less the parameters that a receiver may add (RFC 3261 18.2.1; RFC 3581)."""
-    vias = map(parse_via, message.values("Via"))
+    vias = [message.via, *map(parse_via, message.values("Via")[1:])]
     sent_by = ((via, host_port(via.host, via.port or DEFAULT_PORT)) for via in vias)
     return ", ".join(
         f"{via.protocol}/{via.transport.upper()} {at};branch={via.branch}" for via, at in sent_by

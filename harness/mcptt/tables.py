@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
 
 from harness.mcptt import body_checks as body
 from harness.mcptt import header_checks as header
@@ -26,8 +27,11 @@ _PUBLISH_CLAUSES = {"affiliation": "9.2.1.2", "alias": "9A.2.1.2"}
 
 
 _AS_ASKED = "TS 36.579-2, main behaviour"
+# A capture asks for the same few tables again and again.
+_cached = lru_cache(64)
 
 
+@_cached
 def any_request(method: str, topic: Topic | None = None) -> Table:
     """Returns what SIP itself demands of every request."""
     table = Table(
@@ -57,6 +61,7 @@ def any_request(method: str, topic: Topic | None = None) -> Table:
     return table.derive(header.entity_tag().by("RFC 3903 4.1")) if method == "PUBLISH" else table
 
 
+@_cached
 def _request(method: str, summary: str, clause: str, target: str) -> Table:
     """Returns what every MCPTT request has. `target` is the value of mcptt-request-uri."""
     return replace(any_request(method), summary=f"{method} {summary}").derive(
@@ -100,6 +105,7 @@ def _initial_or_with_info(seen: Received) -> bool:
     return is_initial(seen) or seen.content.has(INFO)
 
 
+@_cached
 def affiliation_subscribe(user: str, *, own: bool | None) -> Table:
     table = _subscribe(Topic("affiliation", user), None, ending=False).derive(
         body.mcptt_info().when(_initial_or_with_info).by("TS 24.379 9.2.1.3"),
@@ -123,6 +129,7 @@ def affiliation_unsubscribe(user: str, dialog: DialogKey) -> Table:
     )
 
 
+@_cached
 def settings_subscribe(user: str, dialog: DialogKey | None = None, *, ending: bool = False) -> Table:
     """Expects a SUBSCRIBE to the service settings (TS 36.579-2 tables 5.5.3.3-1, -1A and -7)."""
     # In a dialog only the tables ask for the body; TS 24.379 does not.
@@ -135,6 +142,7 @@ def settings_subscribe(user: str, dialog: DialogKey | None = None, *, ending: bo
     )
 
 
+@_cached
 def alias_subscribe(user: str) -> Table:
     """Expects a SUBSCRIBE to the alias status (TS 36.579-1 table 5.3.36.4-1)."""
     return _subscribe(Topic("alias", user), None, ending=False).derive(
@@ -171,6 +179,7 @@ def _publish(kind: Kind, user: str, summary: str, wish: Wish | None, *, own: boo
     )
 
 
+@_cached
 def any_publication(topic: Topic, *, own: bool | None, removes: bool) -> Table:
     """Returns the table of a PUBLISH with a body, whatever it lists."""
     table = _publish(topic.kind, topic.user, f"of {topic}", None, own=own)
@@ -179,6 +188,7 @@ def any_publication(topic: Topic, *, own: bool | None, removes: bool) -> Table:
     return table.without("expires").derive(pidf.expires_fits_list().by("TS 24.379 9.2.1.2, items 4 and 5"))
 
 
+@_cached
 def publication_refresh() -> Table:
     """Returns the table of a PUBLISH that has SIP-If-Match and no body."""
     clause = "TS 24.379 9.2.1.2 and 9A.2.1.2"
@@ -236,6 +246,7 @@ def alias_deactivation(user: str, alias: str) -> Table:
     )
 
 
+@_cached
 def affiliation_request(user: str, group: str | None) -> Table:
     """Returns the table of negotiated mode. Without `group`, any command will do."""
     summary = (
@@ -257,6 +268,7 @@ def _selection(summary: str, clause: str, user: str, group: str) -> Table:
     )
 
 
+@_cached
 def selection_request(user: str, group: str) -> Table:
     """Expects a MESSAGE that selects a group for another user (TS 36.579-2 tables 6.1.4.1.3.3-1 to -3)."""
     clause = "TS 24.379 10.1.4.2.1"
@@ -265,6 +277,7 @@ def selection_request(user: str, group: str) -> Table:
     )
 
 
+@_cached
 def selection_response(user: str, group: str, outcome: str = "success") -> Table:
     """Expects a MESSAGE with the result of a selection (TS 36.579-2 tables 6.1.4.2.3.3-19 and -20)."""
     clause, done = "TS 24.379 10.1.4.2.2", "is selected" if outcome == "success" else "is not selected"

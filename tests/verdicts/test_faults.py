@@ -9,6 +9,7 @@ from harness.engine.journal import payload
 from harness.settings.errors import SettingsError
 from harness.virtual.client.faults import CONSOLE_FAULTS, FAULTS
 from harness.virtual.client.hooks import on_event
+from tests.support.captures import assert_capture_agrees
 from tests.support.live_ss import IP_ONLY, QUICK
 from tests.support.runs import PLAIN, at, finish, make_run, merged, read
 from tests.support.verdicts import run_fault, without_cell
@@ -69,6 +70,7 @@ def test_a_fault_fails_its_step(tmp_path, fault):
     assert "error" not in [step["verdict"] for step in outcome.case["steps"]]
     if fault.check in SYNTAX:
         assert_kept_and_refused(outcome, fault)
+    assert_capture_agrees(outcome.folder, fault)
 
 
 @named([fault for fault in FAULTS.values() if not fault.tp])

@@ -8,6 +8,7 @@ from harness.engine.journal import payload
 from harness.engine.live_test import LiveTest
 from harness.settings.device import Security
 from harness.virtual.client.habits import HABITS, WARNINGS
+from tests.support.captures import assert_capture_agrees
 from tests.support.runs import PLAIN, merged, run_cases
 from tests.support.verdicts import without_cell
 
@@ -57,6 +58,7 @@ def passes(folder, *cases, habits=(), device=PLAIN, hold=0.01):
     )
     warned = {finding["check"] for finding in outcome.findings("warning")}
     assert warned == {check for habit in habits for check in WARNINGS[habit]}
+    assert_capture_agrees(outcome.folder)
     return outcome
 
 
