@@ -8,13 +8,14 @@ from typing import Any, Self
 
 import sqlalchemy as sa
 
-from harness.engine.journal import FILE_NAME, Record
+from harness.engine.journal import FILE_NAME
 from harness.lab import evidence, housekeeping, job_store, prompts
 from harness.lab.database import Database
 from harness.lab.errors import NotFound, Refused
 from harness.lab.scheduler import Scheduler, decode_needs, read_stations
 from harness.lab.tables import ALL_JOBS, JobRow, jobs, notes, read_job, read_jobs
 from harness.lab.views import Job, Note, PendingPrompt, Status
+from harness.records.kinds import Record
 from harness.settings.errors import suggest
 
 _LARGEST = (1 << 62) - 1

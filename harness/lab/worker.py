@@ -82,13 +82,13 @@ class Worker:
             self._thread.join(1)
             if self._thread.is_alive() and (self._away or time.monotonic() > deadline):
                 return False
-        with self._resources:
-            try:
-                if self._thread.ident:
-                    self._workflows.close()
-                    self._store.report("stopped")
-            except Unreachable:
-                return False
+        try:
+            if self._thread.ident:
+                self._store.report("stopped")
+                self._workflows.close()
+        except Unreachable:
+            return False
+        self._resources.close()
         return True
 
     def _announce(self) -> None:

@@ -7,6 +7,7 @@ import zlib
 
 import pytest
 
+from harness.lab import tables
 from harness.lab.errors import Unreachable
 from harness.lab.evidence import PIECE_BYTES
 from harness.lab.job_folder import JobFolder
@@ -76,7 +77,7 @@ def test_a_file_of_any_size_comes_back_whole_in_bounded_pieces(site):
     claimed.store.hand_in(claimed.job, PASSED, [site.folder / name for name in files])
     content = files["as-format-1-stored-it"] = block * 3000
     row = {"name": "as-format-1-stored-it", "size": len(content), "data": zlib.compress(content)}
-    site.execute(files.insert().values(job=1, part=0, **row))
+    site.execute(tables.files.insert().values(job=1, part=0, **row))
 
     assert site.lab.evidence("1") == {name: len(content) for name, content in files.items()}
     for name, content in files.items():

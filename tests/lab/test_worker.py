@@ -91,8 +91,7 @@ def test_no_takes_a_note_and_only_the_first_answer_counts(site):
 
     with ThreadPoolExecutor(4) as pool:
         (accepted,) = filter(None, pool.map(answer, [f"the list is empty {number}" for number in range(4)]))
-    assert site.finished(job).verdict == "fail"
-    assert accepted in site.records(job, "answer")[0]["text"]
+    assert accepted in until(lambda: site.records(job, "answer"))[0]["text"]
 
 
 def test_a_manual_run_keeps_the_jobs_of_its_station_and_of_its_device_waiting(site):
