@@ -12,7 +12,7 @@ from harness.capture.client import Asked, Client, Told
 from harness.capture.directory import Directory, uri_in
 from harness.capture.findings import ClientFindings, Frames
 from harness.capture.messages import Captured, messages_in
-from harness.capture.tshark import PacketReader
+from harness.capture.tshark import PacketReader, TlsWasDecrypted
 from harness.mcptt import conduct
 from harness.mcptt.services import only_names_other_service
 from harness.records.kinds import Address
@@ -80,10 +80,10 @@ def _key(message: Message) -> Key:
 
 def _first_branch(message: Message) -> str:
     """Gives the branch of the request's maker, which every proxy leaves as it is."""
-    vias = message.values("Via")
-    if len(vias) == 1:
+    lines = message.fields["via"]
+    if len(lines) == 1 and "," not in lines[0]:
         return message.via.branch
-    found = _BRANCH.search(vias[-1])
+    found = _BRANCH.search(message.values("Via")[-1])
     return found[1].lower() if found else ""
 
 
@@ -318,8 +318,10 @@ def check_messages(name: str, messages: Iterable[Captured]) -> CheckResult:
 
 def check_capture(path: Path, keylog: Path | None = None) -> CheckResult:
     """Judges every MCPTT client in a capture file. Raises `UnreadableCapture`."""
-    reader = PacketReader(path, keylog)
-    result = check_messages(str(path), messages_in(reader))
+    try:
+        result = check_messages(str(path), messages_in(reader := PacketReader(path, keylog)))
+    except TlsWasDecrypted:
+        result = check_messages(str(path), messages_in(reader := PacketReader(path, keylog, with_tls=True)))
     if reader.broken_off:
         result.notes.insert(0, f"{reader.broken_off}. It is judged as far as it goes")
     if count := reader.skipped["cut"]:

@@ -11,6 +11,7 @@ from harness.mcptt.checks import Finding
 MOST_FRAMES = 100
 _MOST_TEXTS = 20  # of one check, for one client
 _MOST_PROCEDURES = 50
+_MOST_WITH_HELD_CHECKS = 500  # Later messages show only the checks that did not hold.
 _ROW_BYTES = 1000
 
 Direction = Literal["rx", "tx"]
@@ -72,7 +73,7 @@ class LadderBudget:
 
     def __init__(self) -> None:
         self.messages = 0
-        self._left = {False: 5_000_000, True: 5_000_000}
+        self._left = {False: 3_000_000, True: 5_000_000}
 
     def spend(self, message: Captured, *, for_finding: bool) -> bool:
         self._left[for_finding] -= len(message.raw) + _ROW_BYTES
@@ -122,22 +123,20 @@ class ClientFindings:
             self.ladder[shown.number] = shown
         return shown
 
-    def judged(self, shown: Shown, procedure: str, findings: Iterable[Finding]) -> None:
+    def judged(self, shown: Shown, procedure: str, findings: list[Finding]) -> None:
         self.is_mcptt = True
         self.procedures.setdefault(self._listed(procedure), Frames()).add(shown.message.frame)
         self.add(shown, procedure, findings)
 
-    def add(self, shown: Shown, procedure: str, findings: Iterable[Finding]) -> None:
-        procedure = self._listed(procedure)
-        for finding in findings:
-            if finding.result == "pass":
-                self.checks_held += 1
-            else:
-                repeated = self._repeat(shown, finding)
-                repeated.frames.add(shown.message.frame)
-                repeated.procedures += [procedure] * (procedure not in repeated.procedures)
-            if shown.number in self.ladder and (finding.result != "pass" or len(self.ladder) < 200):
-                shown.findings.append(finding)
+    def add(self, shown: Shown, procedure: str, findings: list[Finding]) -> None:
+        procedure, troubles = self._listed(procedure), [one for one in findings if one.result != "pass"]
+        self.checks_held += len(findings) - len(troubles)
+        for finding in troubles:
+            repeated = self._repeat(shown, finding)
+            repeated.frames.add(shown.message.frame)
+            repeated.procedures += [procedure] * (procedure not in repeated.procedures)
+        if shown.number in self.ladder:
+            shown.findings += findings if self._budget.messages < _MOST_WITH_HELD_CHECKS else troubles
 
     def skip(self, shown: Shown, checks: Iterable[str], why: str) -> None:
         names, frames = self.not_checked.setdefault(why, (set(), Frames()))

@@ -8,8 +8,10 @@ import shutil
 import subprocess
 import tempfile
 import threading
+from binascii import a2b_hex
 from collections import Counter
 from collections.abc import Iterator
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
 
@@ -19,7 +21,6 @@ _FIELDS = (
     *("frame.number", "frame.time_epoch", "frame.protocols", "frame.len", "frame.cap_len"),
     *("ip.src", "ip.dst", "ipv6.src", "ipv6.dst", "udp.srcport", "udp.dstport", "udp.length", "udp.payload"),
     *("tcp.srcport", "tcp.dstport", "tcp.seq_raw", "tcp.ack_raw", "tcp.flags", "tcp.len", "tcp.payload"),
-    "data.data",
     *(f"exported_pdu.{name}" for name in ("ipv4_src", "ipv4_dst", "ipv6_src", "ipv6_dst", "src_port")),
     *(f"exported_pdu.{name}" for name in ("dst_port", "port_type", "exported_pdu", "unknown_tag.val")),
 )
@@ -42,6 +43,10 @@ _INSTALL = (
 
 class UnreadableCapture(Exception):
     """The file is no capture, or there is no tshark to read it."""
+
+
+class TlsWasDecrypted(Exception):
+    """The file must be read again `with_tls`. Asking tshark for that slows down every other capture."""
 
 
 class Segment(NamedTuple):
@@ -71,7 +76,7 @@ class Packet(NamedTuple):
 class PacketReader:
     """Streams the packets of one file that may hold SIP."""
 
-    def __init__(self, path: Path, keylog: Path | None = None) -> None:
+    def __init__(self, path: Path, keylog: Path | None = None, *, with_tls: bool = False) -> None:
         #: Why tshark stopped before the end of the file. It is empty if it did not.
         self.broken_off = ""
         #: How many packets were of no use because they are "encrypted" or "cut".
@@ -85,15 +90,17 @@ class PacketReader:
         if not program:
             raise UnreadableCapture(_INSTALL)
         preferences = [*_PREFERENCES, *([f"tls.keylog_file:{keylog.resolve()}"] if keylog else [])]
-        self._path = path
+        self._path, self._with_tls = path, with_tls
         self._command = [
             *(program, "-n", "-r", str(path.resolve()), "--disable-protocol", "sip", "-Y", _FILTER),
             *(f"-o{preference}" for preference in preferences),
             *("-T", "fields", *(f"-e{field}" for field in _FIELDS)),
+            "-edata.data" if with_tls else "-eframe.marked",  # Either way, there is a last field.
+            "-dudp.port==5060,data",  # This saves trying every other protocol on the usual port.
         ]
 
     def __iter__(self) -> Iterator[Packet]:
-        """Raises `UnreadableCapture` if the file is no capture."""
+        """Raises `UnreadableCapture` if the file is no capture, and `TlsWasDecrypted`."""
         limit, lines = _LEAST_SECONDS + self._path.stat().st_size / _SLOWEST_BYTES_A_SECOND, 0
         with (
             tempfile.TemporaryFile() as errors,
@@ -106,7 +113,7 @@ class PacketReader:
             try:
                 for line in tshark.stdout or ():
                     lines += 1
-                    if len(fields := line.rstrip(b"\r\n").split(b"\t")) == len(_FIELDS) and (
+                    if len(fields := line.rstrip(b"\r\n").split(b"\t")) == len(_FIELDS) + 1 and (
                         packet := self._packet(fields)
                     ):
                         yield packet
@@ -140,22 +147,22 @@ class PacketReader:
         if b"icmp" in protocols:  # It quotes a packet that the capture has already had.
             return None
         if inner == b"exported_pdu":
-            return _exported(int(frame), float(time or 0), fields[21:], cut)
+            return _exported(int(frame), float(time or 0), fields[20:29], cut)
         ends = fields[9:11] if inner == b"udp" else fields[13:15]
         if inner not in (b"udp", b"tcp") or len(layers) < 2 or not all(ends):
             self.skipped["cut" if cut else "encrypted"] += cut or inner == b"esp"
             return None
         hosts = fields[7:9] if b"ipv6" in layers[-3:-1] and layers[-2] != b"ip" else fields[5:7]
-        source, target = (
-            (_last(host).decode(), int(_last(port))) for host, port in zip(hosts, ends, strict=True)
-        )
+        source, target = _address(hosts[0], ends[0]), _address(hosts[1], ends[1])
         if inner == b"udp":
             payload = _octets(_last(fields[12]))
             cut = len(payload) < int(_last(fields[11]) or 0) - 8
             return Packet(int(frame), float(time or 0), source, target, "udp", payload, cut)
         segment = Segment(*(int(_last(field) or b"0", 0) for field in fields[15:19]))
         payload = _octets(_last(fields[19]))
-        decrypted = _octets(fields[20].replace(b",", b"")) if b"tls:data" in protocols else b""
+        if b"tls:data" in protocols and not self._with_tls:
+            raise TlsWasDecrypted
+        decrypted = _octets(fields[-1].replace(b",", b"")) if b"tls:data" in protocols else b""
         self.skipped["encrypted"] += payload[:2] == b"\x17\x03" and not decrypted
         cut = len(payload) < segment.length
         return Packet(int(frame), float(time or 0), source, target, "tcp", payload, cut, segment, decrypted)
@@ -163,12 +170,16 @@ class PacketReader:
 
 def _exported(frame: int, time: float, fields: list[bytes], cut: bool) -> Packet:
     source4, target4, source6, target6, source_port, target_port, port_type, payload, whole = fields
-    source = (_last(source4 or source6).decode(), int(_last(source_port) or 0))
-    target = (_last(target4 or target6).decode(), int(_last(target_port) or 0))
+    source, target = _address(source4 or source6, source_port), _address(target4 or target6, target_port)
     # A run's own capture keeps a message with a MIKEY body whole in a tag, padded with NULs.
     shown, tagged = _octets(payload), _octets(whole.replace(b",", b""))
     message = tagged if shown and tagged.startswith(shown) else shown
     return Packet(frame, time, source, target, "tcp" if port_type == b"2" else "udp", message, cut)
+
+
+@lru_cache(1024)
+def _address(host: bytes, port: bytes) -> Address:
+    return _last(host).decode(), int(_last(port) or 0)
 
 
 def _last(values: bytes) -> bytes:
@@ -177,4 +188,4 @@ def _last(values: bytes) -> bytes:
 
 def _octets(digits: bytes) -> bytes:
     """Reads a field of bytes. Older releases of tshark put colons in, and an empty field reads <MISSING>."""
-    return b"" if digits[:1] == b"<" else bytes.fromhex(digits.replace(b":", b"").decode())
+    return b"" if digits[:1] == b"<" else a2b_hex(digits.replace(b":", b""))

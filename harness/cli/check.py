@@ -1,5 +1,6 @@
 """The `check` command."""
 
+import gc
 from datetime import datetime
 from itertools import count
 from pathlib import Path
@@ -32,6 +33,7 @@ def check(capture: Capture, out: Out = None, keylog: Keylog = None) -> None:
         raise SettingsError(f"--out: {out} is a file, not a folder")
     if out and (taken := [name for name in (FILE_NAME, *FILES) if (out / name).exists()]):
         raise SettingsError(f"--out: {out} already holds {taken[0]}. Choose another folder")
+    gc.set_threshold(50_000)  # Millions of small objects come and go, and hardly any forms a cycle.
     try:
         result = check_capture(capture, keylog)
     except UnreadableCapture as error:
