@@ -16,7 +16,7 @@ def find_sender(state: State, flow: Flow, request: Request) -> Binding:
         if client and (state.client_id or (client.service == "mcptt" and sender.service != "mcptt")):
             sender = client if client.flow.remote[0] == host else None
         else:  # An app that shares the phone's own registration has no feature tag there.
-            bindings.client = sender
+            bindings.make_client(sender)
     if not (sender and sender.active):
         if client and client.active:
             raise _forbidden(

@@ -118,10 +118,15 @@ class Bindings:
             self._all.remove(earlier)
         self._all.append(binding)
         if takes_over:
-            self.client = binding
+            self.make_client(binding)
         self.claim(binding, binding.flow)
         if len(self._all) > MAX_BINDINGS:
             self._all.remove(next(one for one in self._all if one is not self.client))
+
+    def make_client(self, binding: Binding) -> None:
+        if self.client and self.client is not binding and not same_uri(self.client.aor, binding.aor):
+            self.client.identity = self.client.aor  # It was only taken for the client.
+        self.client = binding
 
     def remove(self, binding: Binding) -> None:
         binding.event = "unregistered"

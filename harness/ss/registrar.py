@@ -13,6 +13,7 @@ from harness.sip.uri import parse_uri, same_uri
 from harness.ss.admission import find_sender, is_for_mcptt
 from harness.ss.authentication import Authenticator
 from harness.ss.bindings import Binding
+from harness.ss.observer import Stage
 from harness.ss.registration_refusal import RegistrationRefusal
 from harness.ss.state import DEFAULT_EXPIRES, Refusal, State
 
@@ -96,7 +97,7 @@ class Registrar:
 
     def adopt(self, binding: Binding) -> None:
         """Makes a binding the MCPTT client's, since its REGISTER has brought the service authorisation."""
-        self._bindings.client = binding
+        self._bindings.make_client(binding)
         self._bindings.claim(binding, binding.flow)
         self._client_registered(certain=True)
 
@@ -134,10 +135,10 @@ class Registrar:
         if self._bindings.client or not by_client:  # The preamble may have ended.
             self._remark("note", f"SS: a REGISTER got {refusal.status}, since {text}")
         if by_client or not self._client_has_tried:
+            # An earlier contact has reached the first stage, where a refusal would no longer be shown.
+            stage: Stage = "service authorisation" if self._bindings.client else "SIP registration"
             final = refusal.final and by_client
-            observer.refused(
-                "SIP registration", text, setting=refusal.setting, final=final, bench=refusal.bench
-            )
+            observer.refused(stage, text, setting=refusal.setting, final=final, bench=refusal.bench)
 
     def _client_registered(self, *, certain: bool) -> None:
         """Reaches the stage. A contact without feature tags is not `certain` to be the client's."""

@@ -4,6 +4,8 @@ import pytest
 from lxml import etree
 
 from harness.mcptt.messages import SsMessage
+from harness.security.aka import Card
+from harness.settings.device import Usim
 from harness.ss.bindings import MAX_BINDINGS
 from tests.support.live_ss import live_ss
 from tests.support.raw_ue import CLIENT, PUBLIC_ID, authorization, credentials, info, nonce_of
@@ -139,6 +141,23 @@ def test_another_stacks_refusal_never_ends_the_preamble_or_hides_the_clients():
     assert [(one.final, one.setting) for one in refusals] == [
         (final, "sip.password") for final in (False, True, True)
     ]
+
+
+def test_a_contact_without_tags_that_came_first_hides_nothing_of_the_client():
+    with live_ss(sip={"auth": "aka"}) as ss:
+        card, other, ue = Card(Usim()), ss.ue(), ss.ue()
+
+        def answer(stack, identity, tags, res=None):
+            nonce = nonce_of(register_as(stack, identity, tags))
+            given = authorization(nonce, res or card.authenticate(nonce).res)
+            return register_as(stack, identity, tags, Authorization=given).status
+
+        assert answer(other, "sip:other@ims.example", "") == 200
+        assert answer(ue, IMSI_ID, ";+g.3gpp.mcptt", b"wrong") == 403
+        assert "the AKA response is wrong" in ss.simulator.status.refusals["service authorisation"]
+        assert answer(ue, IMSI_ID, ";+g.3gpp.mcptt") == 200
+        assert {uri for uri, *_ in contacts(watch(ue))} == {ue.contact}
+        assert texts(ss, "warning") == []
 
 
 def test_each_subscriber_hears_of_its_own_registration_until_that_ends(ss):

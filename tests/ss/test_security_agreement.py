@@ -18,8 +18,10 @@ from harness.linux.tun import Segment
 from harness.mcptt import tables
 from harness.security.aka import Card
 from harness.settings.device import Usim
+from harness.sip.ipsec import tunnel
 from harness.sip.ipsec.mechanisms import ALGORITHMS
 from harness.sip.ipsec.privileges import Obstacle, ipsec_obstacle
+from harness.sip.limits import Limits
 from harness.ss import security_agreement
 from tests.support.ipsec_ue import REQUIRED, IpsecUe
 from tests.support.live_ss import live_ss, played_run
@@ -44,8 +46,11 @@ def imported():
 
 
 @contextmanager
-def bench(host=IPV4):
-    with live_ss(host, sip={"auth": "aka"}) as ss, closing(IpsecUe(ss.given)) as phone:
+def bench(host=IPV4, own=None):
+    """The SS is so patient that a loaded machine causes no retransmission and no change of transport."""
+    with live_ss(host, sip={"auth": "aka"}) as ss, closing(IpsecUe(ss.given, own)) as phone:
+        endpoint = ss.simulator._endpoint
+        endpoint.t1, endpoint.sockets.limits = 600, Limits(probe_seconds=60, connect_seconds=60)
         yield ss, phone
 
 
@@ -135,7 +140,7 @@ def test_a_strict_reverse_path_filter_and_a_client_on_the_same_pc_are_no_obstacl
         Path("/proc/sys/net/ipv4/conf/all/rp_filter").write_text("1")
     except OSError as error:
         pytest.skip(f"the filter cannot be switched on: {error}")
-    with live_ss(ss_host, sip={"auth": "aka"}) as ss, closing(IpsecUe(ss.given, own)) as phone:
+    with bench(ss_host, own) as (ss, phone):
         converse(phone)
         assert texts(ss, "note") == []
 
@@ -281,13 +286,27 @@ def test_many_challenges_use_a_bounded_number_of_sockets_and_spare_the_set_in_us
     with bench() as (_, phone):
         _, ue = phone.register()
         counts = []
-        for port in range(7000, 7100):
+        for port in range(7000, 7040):
             offer = OFFER.replace("6400", str(port))
             assert phone.clear.ask(phone.clear.register(Security_Client=offer)).status == 401
             counts.append(len(os.listdir("/proc/self/fd")))  # noqa: PTH208
-        assert counts[-1] < counts[40] + 20
+        assert counts[-1] < counts[12] + 20
         ue.authorise()
     assert [name for _, name in socket.if_nameindex()] == ["lo", "ss"]
+
+
+@in_namespaces
+def test_the_sets_of_past_cases_give_way_before_a_challenge_in_progress():
+    tunnel.MAX_ESTABLISHED_SETS = 2
+    with bench() as (ss, phone), closing(IpsecUe(ss.given, IPV4)) as other:
+        oldest, _ = phone.register()
+        other.register()
+        waiting = other.challenged()
+        phone.challenged()
+        phone.protected(oldest).send(b"\r\n")
+        until(lambda: "unknown SPI" in "".join(texts(ss, "note")))
+        ue = other.protected(waiting)
+        assert ue.ask(other.answer(waiting, ue)).status == 200
 
 
 @in_namespaces

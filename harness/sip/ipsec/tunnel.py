@@ -19,7 +19,8 @@ from harness.sip.ipsec.mechanisms import Mechanism
 from harness.sip.ipsec.ports import ProtectedPort
 from harness.sip.transport import SipSockets
 
-MAX_SETS = 32
+MAX_TEMPORARY_SETS = 8
+MAX_ESTABLISHED_SETS = 24
 
 _ESP = 50
 _NO_NEXT_HEADER = 59  # a dummy packet (RFC 4303 2.6)
@@ -64,8 +65,11 @@ class EspTunnel:
 
     def install(self, ue: str, offered: Mechanism, ck: bytes, ik: bytes, seconds: float) -> AssociationSet:
         """Makes a temporary set, with new SPIs and a new client port."""
-        if len(self._sets) >= MAX_SETS:
-            self.delete(min(self._sets, key=lambda one: one.established and not one.successor))
+        # Each kind has its own limit, so that the sets of past cases never push out a challenge in progress.
+        for established, limit in ((False, MAX_TEMPORARY_SETS), (True, MAX_ESTABLISHED_SETS)):
+            alike = [one for one in self._sets if one.established == established]
+            for oldest in alike[: 1 - limit]:
+                self.delete(oldest)
         port, spis = self._open_port(), set[int]()
         while len(spis) < 2:
             spis.add(_FIRST_SPI + secrets.randbelow(2**31 - _FIRST_SPI))
