@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Iterator
 from copy import deepcopy
+from itertools import islice
 
 from harness.engine.screen_control import PICTURE
 from harness.lab.client import Lab
@@ -60,9 +61,7 @@ class JournalIndex:
         with self._lock:
             spans = list(self._spans.get(key, ()))
         for first, last in spans:
-            for record in self._lab.records(self._job, first):
-                if record["n"] > last:
-                    break
+            for record in islice(self._lab.records(self._job, first), last - first + 1):
                 if record["kind"] not in self._unknown_kinds:
                     yield record
 
@@ -77,7 +76,7 @@ class JournalIndex:
 
     def _add(self, record: Record) -> None:
         known = self._summariser.add(record)
-        self._read = number = record["n"]
+        self._read = number = self._read + 1
         if not known:
             self._unknown_kinds.add(record["kind"])
             return

@@ -104,10 +104,13 @@ def test_the_virtual_phone_is_worked_by_hand_from_the_page(site, web, visit):
     assert page.locator("#question .uri").evaluate_all(
         "all => all.map(one => one.getClientRects().length)"
     ) == [1, 1]
+    page.clock.install(time=0)
+    page.clock.pause_at(3600)
     button(page, "Yes").click()
     button(page, "Change").click()
     page.get_by_label("No: note").fill("It shows group E")
     button(page, "No").click()
+    page.clock.run_for(3000)
     expect(page.locator("#trace .row.answer").last).to_contain_text("no It shows group E")
     site.lab.cancel(job)
     site.finished(job)
