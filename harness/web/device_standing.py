@@ -37,7 +37,7 @@ def order_for_open_cases(lab: Lab, row: Row) -> dict[str, Any]:
     order |= {"device": row.device, "attended": "on" if job.attended else ""}
     for header in lab.journal(job.id, limit=1):
         for kind in ("device", "plan", "pixit"):
-            if (name := PurePath(header["files"][kind]).stem) in available(kind):
+            if header["kind"] == "run" and (name := PurePath(header["files"][kind]).stem) in available(kind):
                 order[kind] = name
     return {**{key: value for key, value in order.items() if value}, "cases": row.open_cases}
 

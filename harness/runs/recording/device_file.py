@@ -7,10 +7,13 @@ from itertools import count
 from pathlib import Path
 from typing import Any, TypeVar
 
+from pydantic import TypeAdapter, ValidationError
+
 from harness.engine.provisioning import create_private
 from harness.runs.recording.yaml_edit import with_value, without_section
 from harness.settings.document import Document
 from harness.settings.errors import SettingsError
+from harness.settings.fields import Name
 from harness.settings.files import FOLDERS, lab_folders, locate, read_bytes, read_text, shipped_folder
 
 T = TypeVar("T")
@@ -39,7 +42,7 @@ class DeviceFile:
         if new is not None:
             if device is not None:
                 raise SettingsError("--new starts a device that has no file yet, so drop --device")
-            if not new or Path(new).name != new or new.lower().endswith((".yaml", ".yml")):
+            if new.lower().endswith((".yaml", ".yml")) or not _is_name(new):
                 raise SettingsError(f"--new: '{new}' is not a name, such as my-phone. --out takes a path")
             return cls(out or folder / f"{new}.yaml", Document(Path(new), "format: 1\n"))._named(new)
         try:
@@ -56,6 +59,8 @@ class DeviceFile:
         if practice:
             for section in ("actions", "indications"):
                 source = without_section(source, ("mmi", section))
+        if not (out.exists() or _is_name(out.stem)):
+            raise SettingsError(f"--out: the device is named after its file, and '{out.stem}' is not a name")
         return cls(out, _moved(source, out))._named(out.stem)
 
     def read(self) -> Document:
@@ -107,6 +112,14 @@ class DeviceFile:
         finally:
             fresh.unlink(missing_ok=True)
         self._saved = True
+
+
+def _is_name(text: str) -> bool:
+    try:
+        TypeAdapter(Name).validate_python(text)
+    except ValidationError:
+        return False
+    return True
 
 
 def _moved(source: Document, path: Path) -> Document:

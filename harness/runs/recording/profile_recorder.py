@@ -134,12 +134,14 @@ class ProfileRecorder:
         screen, node = self._element(x, y, element)
         if not is_field(node):
             raise RecordingError("There is no field at that point.")
-        value = with_placeholders(text, {**draft.values, "password": password})
+        hidden = node.get("password") == "true"
+        known = {"password": password} if hidden else {**draft.values, "password": password}
+        value = with_placeholders(text, known)
         if "password" in placeholders_in(value) - draft.values.keys() or self._holds_secret(
             PLACEHOLDER.sub(" ", value)
         ):
             raise RecordingError("A step never stores a secret. Only the log-in can type the password.")
-        if node.get("password") == "true" and value not in ("", "{password}"):
+        if hidden and value not in ("", "{password}"):
             raise RecordingError(
                 "That is not the password of the device file, and a step never stores one. "
                 "Enter it under “Phone and app” first."
@@ -172,13 +174,13 @@ class ProfileRecorder:
         if draft.entry.is_indication and not draft.look:
             raise RecordingError("Point at what shows it first.")
         sound = all(condition.met for condition in self.conditions(draft))
-        if sound:
-            self._scene.await_end_of(draft.entry)
         data = draft.data()
         if draft.entry.name == "log_in":
             data = with_optional_form(draft, self._scene.mmi.screen(), lambda one: self._chooser(one, draft))
         self._replace(draft.entry, data)
+        self.draft = None
         if sound:
+            self._scene.await_end_of(draft.entry)
             self._scene.played = [*self._scene.recorded(lead_in(draft.entry)), draft.entry]
         self.select_next(draft.entry)
 

@@ -156,9 +156,9 @@ class RecordingSession:
                 Busy,
                 PreambleIncomplete,
             ) as error:
-                self.trouble = self._masked(str(error))
+                self.trouble = self.masked(str(error))
             except ValidationError as error:
-                self.trouble = self._masked(f"That cannot be a step: {error.errors()[0]['msg']}")
+                self.trouble = self.masked(f"That cannot be a step: {error.errors()[0]['msg']}")
             except Exception:
                 _log.exception("a bug in the recorder")
                 self.trouble = "mcxbench has a bug. The output of `mcxbench record` has the details."
@@ -170,7 +170,8 @@ class RecordingSession:
             self.busy, self.tasks_done = "", self.tasks_done + 1
             self._turn.release()
 
-    def _masked(self, text: str) -> str:
+    def masked(self, text: str) -> str:
+        """Hides the secrets of the settings, which a profile that was written by hand may spell out."""
         for secret in sorted(self.settings.secrets() if self.settings else (), key=len, reverse=True):
             text = text.replace(secret, MASK) if len(secret) >= 4 else text
         return text

@@ -42,15 +42,14 @@ class RecorderView:
         conditions = recorder.conditions(draft) if draft else []
         finished = bool(entry.causes and session.traffic.request(entry.causes))
         data = draft.data(finished=finished) if draft else recorder.saved(entry)
+        lines = [(verb, session.masked(target)) for verb, target in _lines(data)]
         values = entry.values(recorder.settings)
         messages = session.traffic.messages()
         stages = session.traffic.checklist() if entry.name == "log_in" else None
         return {
             "entries": parts.entries(CHAPTERS, recorder, saved, needed),
             "screen": parts.screen(mirror.picture, draft, values),
-            "card": parts.card(
-                session, turn, entry, draft, values, list(_lines(data)), conditions, saved, needed, stages
-            ),
+            "card": parts.card(session, turn, entry, draft, values, lines, conditions, saved, needed, stages),
             "traffic": parts.traffic(
                 messages and render_attempt_ladder(lambda: messages), session.traffic.ss_address
             ),

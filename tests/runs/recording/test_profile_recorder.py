@@ -1,12 +1,15 @@
 """The recorder's rules, on the virtual phone and without a page."""
 
+import threading
 from contextlib import closing
 
 import pytest
 
 from harness.runs.recording.device_file import DeviceFile
 from harness.runs.recording.entries import ENTRIES
+from harness.runs.recording.errors import RecordingError
 from harness.runs.recording.session import RecordingSession
+from harness.runs.recording.traffic import Traffic
 from harness.settings.document import Document
 from harness.settings.files import locate
 
@@ -114,3 +117,19 @@ def test_a_request_that_is_shown_before_it_is_sent_is_refused(session):
     left = f"is no longer affiliated to {session.recorder.settings.pixit.group_d}"
     for label in ("Log out", left):
         assert "also matches when there is no request" in tap(session, label)
+
+
+def test_closing_ends_the_task_under_way_and_switches_the_cell_off(tmp_path, monkeypatch):
+    records, waiting = [], threading.Event()
+    monkeypatch.setattr(Traffic, "__call__", lambda self, record: records.append(record))
+    with closing(RecordingSession(DeviceFile.choose(None, None, tmp_path / "mine.yaml"))) as session:
+        assert do(session, session.open_bench) == ""
+        session.submit("Waiting", lambda: waiting.set() or session.clock.sleep(600))
+        assert waiting.wait(60)
+        with pytest.raises(RecordingError, match="busy: Waiting"):
+            session.submit("", session.open_bench)
+    switched = [
+        one["text"].split()[-1] for one in records if one["kind"] == "wire" and ":CELL:STAT " in one["text"]
+    ]
+    assert "ON" in switched and switched[-1] == "OFF"
+    assert not list(tmp_path.iterdir())
