@@ -122,6 +122,7 @@ def test_a_new_device_is_set_up_from_the_phones_of_a_named_adb_server(tmp_path, 
     with phone_rig() as rig:
         app, adb = rig.app, rig.phone.options()["adb"]
         app.widgets = lambda: [app.field("pin", "password"), app.button(MARKUP)]
+        rig.phone.faults.ui_answers["takeScreenshot"] = [None] * 10_000  # The app forbids screenshots.
         page = visit(recorder.url, expected="status of 422")
         assert recorder.app.state.session.phones is None
         page.get_by_label("adb server").fill("no port")
@@ -138,6 +139,7 @@ def test_a_new_device_is_set_up_from_the_phones_of_a_named_adb_server(tmp_path, 
             page.keyboard.type(f"{text}\n")
             at_rest(page)
             expect(page.locator("#trouble")).to_have_count(int(text == "a guess"))
+        expect(page.locator("#picture text", has_text=MARKUP)).to_be_visible()
         rig.phone.ask_permission()
         click(page, "Allow")
         click(page, MARKUP)

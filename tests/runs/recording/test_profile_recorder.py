@@ -13,6 +13,11 @@ from harness.runs.recording.traffic import Traffic
 from harness.settings.document import Document
 from harness.settings.files import locate
 
+_STATION = """
+ss: {host: 127.0.0.1, sip_port: 0}
+timeouts: {indication: 0.3, quiet: 0}
+"""
+
 
 @pytest.fixture(scope="module")
 def session(tmp_path_factory):
@@ -20,9 +25,7 @@ def session(tmp_path_factory):
     folder = tmp_path_factory.mktemp("recording")
     text = locate("device", "virtual-phone").read_text()
     (folder / "mine.yaml").write_text(text.replace("name: virtual-phone", "name: mine"))
-    (folder / "quick.yaml").write_text(
-        locate("station", "virtual").read_text().replace("indication: 3", "indication: 1")
-    )
+    (folder / "quick.yaml").write_text(_STATION)
     file = DeviceFile.choose(str(folder / "mine.yaml"), None, None)
     with closing(RecordingSession(file, str(folder / "quick.yaml"))) as session:
         assert do(session, session.open_bench) == ""
@@ -122,7 +125,7 @@ def test_a_request_that_is_shown_before_it_is_sent_is_refused(session):
 def test_closing_ends_the_task_under_way_and_switches_the_cell_off(tmp_path, monkeypatch):
     records, waiting = [], threading.Event()
     monkeypatch.setattr(Traffic, "__call__", lambda self, record: records.append(record))
-    with closing(RecordingSession(DeviceFile.choose(None, None, tmp_path / "mine.yaml"))) as session:
+    with closing(RecordingSession(DeviceFile.choose(None, None, tmp_path / "other.yaml"))) as session:
         assert do(session, session.open_bench) == ""
         session.submit("Waiting", lambda: waiting.set() or session.clock.sleep(600))
         assert waiting.wait(60)
