@@ -1,1 +1,1 @@
-"""The web console and its JSON API."""
+"""The web console with its JSON API, and the pages of the recorder."""

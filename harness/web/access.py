@@ -1,4 +1,4 @@
-"""Who may use the console: its token, and the names that it answers to."""
+"""Decides who may use the pages: it holds the token, and the host names that the server answers to."""
 
 import hmac
 import ipaddress
@@ -16,7 +16,7 @@ _HOST = re.compile(r"(?:\[(?P<v6>[0-9a-f:.]+)\]|(?P<name>[\w.-]+))(?::\d{1,5})?"
 
 class AccessRules:
     def __init__(self, host: str = "127.0.0.1", token: str | None = None, names: Iterable[str] = ()) -> None:
-        """`host` is where the console is to listen. Raises `SettingsError` if that needs a token."""
+        """Makes the rules for a server on `host`. Raises `SettingsError` if that address needs a token."""
         self.host = host.lower().strip("[]")
         if not (token or _is_loopback(self.host)):
             raise SettingsError(
@@ -35,7 +35,7 @@ class AccessRules:
             self._names.add(known)
 
     def answers_to(self, host_header: str) -> bool:
-        """A foreign page can point a name of its own at this PC, but not an address."""
+        """Checks a Host header. A foreign page can point its own name at this PC, but not an address."""
         name = _name_in(host_header)
         return name in self._names or _is_loopback(name) or (self.everywhere and bool(_address(name)))
 
@@ -47,7 +47,7 @@ class AccessRules:
 
 
 def read_token(file: Path | None) -> str | None:
-    """From the file, or else from MCXBENCH_TOKEN. No message repeats it."""
+    """Reads the token from the file, or else from MCXBENCH_TOKEN. No message repeats it."""
     text = read_text(file) if file else os.environ.get("MCXBENCH_TOKEN", "")
     if not (file or text):
         return None

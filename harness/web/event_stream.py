@@ -1,4 +1,4 @@
-"""Server-sent events, made by looking for news a few times a second."""
+"""Makes server-sent events by looking for news a few times a second."""
 
 import asyncio
 import json
@@ -60,7 +60,7 @@ class SentRegions:
         self._sent: dict[str, str] = {}
 
     def changes(self, regions: Mapping[str, str]) -> dict[str, tuple[int, list[str]]]:
-        """For each region that differs: how many of its lines stay, and the lines after those."""
+        """Gives, for each region that differs, how many of its lines stay and the lines after those."""
         changes = {}
         for id, html in regions.items():
             if html != (before := self._sent.get(id)):

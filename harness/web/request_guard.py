@@ -1,4 +1,4 @@
-"""Stands before the router, so that no route can be reached around it."""
+"""Checks each request's host, origin, token and size before any route sees it."""
 
 import asyncio
 import re
@@ -101,7 +101,7 @@ class RequestGuard:
 
 
 def _cookie_name(request: Request) -> str:
-    """Two consoles on one PC share a browser's cookies."""
+    """Names the cookie after the port, since two servers on one PC share a browser's cookies."""
     return f"mcxbench-{request.scope['server'][1]}"
 
 

@@ -16,8 +16,8 @@ def serve(site):  # noqa: F811
     """Starts a console on loopback. Its client has the server as `server`."""
     with ExitStack() as resources:
 
-        def start(token=None, names=(), port=0):
-            access, console = AccessRules("127.0.0.1", token, names), ConsoleState(site.url)
+        def start(token=None, names=(), port=0, db=None):
+            access, console = AccessRules("127.0.0.1", token, names), ConsoleState(db or site.url)
             resources.callback(console.close)
             server = WebServer(console_app(console, access), access, port)
             resources.callback(server.close)

@@ -1,4 +1,5 @@
 import json
+import shutil
 
 import jsonschema
 import pytest
@@ -8,6 +9,7 @@ from harness.reports.templating import content_security_policy
 from harness.web.event_stream import SentRegions
 from harness.web.job_view import JobView
 from tests.support.lab import on_postgresql
+from tests.support.outside import ROOT
 
 JOB = {"device": "virtual-phone"}
 
@@ -186,3 +188,14 @@ def test_an_outage_gives_503_and_streams_recover(site, serve):
         rest = list(stream)
     assert (rest[0][0], rest[-2][1]["state"], rest[-1][0]) == ("back", "cancelled", "end")
     assert late.get("/").status_code == 200
+
+
+def test_every_page_of_a_released_database_opens(tmp_path, serve):
+    shutil.unpack_archive(ROOT / "tests/lab/format_1/sqlite.tar.xz", tmp_path / "old", filter="data")
+    web = serve(db=f"sqlite:///{tmp_path / 'old/lab.sqlite'}")
+    jobs, devices = web.console.lab.status().jobs, web.console.lab.devices()
+    assert devices and {job.state for job in jobs} >= {"done", "queued", "running"}
+    paths = ["/", "/devices", *(f"/jobs/{job.id}" for job in jobs)]
+    paths += [f"/jobs/{job.id}/report.html" for job in jobs if job.records]
+    paths += [f"/devices/{name}{rest}" for name in devices for rest in ("", "/summary.html")]
+    assert [path for path in paths if web.get(path).status_code != 200] == []

@@ -113,7 +113,8 @@ class ProfileRecorder:
             return
         keys = _found(chooser.for_tap(node))
         if is_system_dialog(node.get("package", "")) and not placeholders_in(keys):
-            self._dismiss_always(keys)
+            if not screen.crash_dialog():  # A run must stop at that one.
+                self._dismiss_always(keys)
             self._scene.mmi.tap(x, y)
             return
         fields = (one for one in elements_of(screen).values() if is_field(one))
@@ -137,9 +138,8 @@ class ProfileRecorder:
         hidden = node.get("password") == "true"
         known = {"password": password} if hidden else {**draft.values, "password": password}
         value = with_placeholders(text, known)
-        if "password" in placeholders_in(value) - draft.values.keys() or self._holds_secret(
-            PLACEHOLDER.sub(" ", value)
-        ):
+        out_of_place = "password" in placeholders_in(value) - draft.values.keys()
+        if out_of_place or self._holds_secret(PLACEHOLDER.sub(" ", value)):
             raise RecordingError("A step never stores a secret. Only the log-in can type the password.")
         if hidden and value not in ("", "{password}"):
             raise RecordingError(
