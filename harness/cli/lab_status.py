@@ -177,7 +177,7 @@ def _verdict(job: Job) -> str | None:
 
 
 def _detail(job: Job) -> str:
-    return job.step or ". ".join(filter(None, [job.coverage, job.reason]))
+    return job.step or "; ".join(filter(None, [job.coverage, job.reason]))
 
 
 def _question(job: Job) -> str:
