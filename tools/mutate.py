@@ -40,8 +40,8 @@ TESTS = [
 
 _LIMIT_S = 20  # of CPU time, after which a mutant counts as endless
 _WORDING_NAMES = {"sentence", "received", "expected", "mark", "subject", "summary", "clause", "text", "what"}
-_WORDING_NAMES |= {"where", "verb", "tags", "shown", "problem", "story", "reasons"}
-_WORDING_FUNCTIONS = {"quoted", "_silence", "_unasked", "claim", "reason"}
+_WORDING_NAMES |= {"where", "verb", "tags", "shown", "problem", "story", "missing", "done"}
+_WORDING_FUNCTIONS = {"quoted", "_silence", "_unasked", "claim", "reason", "rule"}
 #: For each of these calls, the places of the arguments that decide. The others are wording.
 _DECIDING_ARGUMENTS = {
     "Outcome": {0},

@@ -354,3 +354,70 @@ def test_what_is_left_unfinished_at_the_end_warns_and_dropped_traffic_is_a_devia
     rig.send(rig.ue.select())
     rig.judge.leftovers()
     assert (rig.found(), len(rig.deviations)) == (["sip-syntax?", "unasked"], 1)
+
+
+def test_nothing_counts_against_the_ue_until_the_body_begins():
+    assert not Expectations().strict
+
+
+def test_an_exchange_waits_until_it_is_disarmed_or_a_new_step_arms_alone(rig):
+    def awaited():
+        for exchange in exchanges:
+            exchange.passed_over = ""
+        rig.queue.note_passed_over("PUBLISH", "why")
+        return [bool(exchange.passed_over) for exchange in exchanges]
+
+    exchanges = [rig.arm(join()) for _ in range(3)]
+    rig.queue.disarm(exchanges[0])
+    assert awaited() == [False, True, True]
+    rig.queue.arm(exchanges[0], alone=True)
+    assert awaited() == [True, False, False]
+    rig.queue.disarm()
+    assert not rig.queue.waiting
+
+
+def test_any_publish_that_changes_state_or_cannot_be_read_is_the_awaited_one(rig):
+    tag = rig.ue.ask(listing(rig.ue, GROUP_A))["SIP-ETag"]
+    for table, request in (
+        (join(), listing(rig.ue, GROUP_B)),
+        (join(), rig.ue.publish((info()[0], "<"))),
+        (replace(join(), wish=None), listing(rig.ue, GROUP_D)),
+    ):
+        rig.arm(table)
+        assert not rig.send(rig.ue.publish(SIP_If_Match=tag)).taken
+        assert rig.send(request).taken
+
+
+def test_a_step_waits_for_a_better_subscribe_than_one_that_was_refused_or_is_about_something_else(rig):
+    exchange = rig.arm(of_b())
+    rig.send(rig.ue.subscribe(info(C)))
+    rig.send(rig.ue.subscribe(info(C)))
+    refused = rig.send(rig.ue.subscribe(info(B), Accept=None, Expires=60), 500)
+    rig.send(rig.ue.subscribe(info(C)))
+    assert (exchange.arrival, nearest_miss(exchange)) == (None, refused)
+
+
+def test_the_end_of_the_body_reports_each_warning_that_is_left(rig):
+    late, never_sent = answered(rig.ue), Sent("NOTIFY", done=True)
+    response, late.response, late.done = late.response, None, False
+    judged, refused = Sent("NOTIFY", record=1), answered(rig.ue, "481 Gone")
+    for sent in (refused, answered(rig.ue, "500 No"), late, never_sent, judged):
+        rig.queue.leave_unjudged(sent)
+    rig.send(listing(rig.ue, GROUP_A, Expires=60))
+    judged.done = True
+
+    def wait(all_answered, _):
+        judged.judged = True
+        if not all_answered():
+            late.response, late.done = response, True
+
+    rig.clock.wait = wait
+    rig.judge.background.finish("1")
+    assert rig.found() == ["expires-fits-list?", "unlisted-notify?", "unlisted-notify?"]
+
+
+def test_a_request_that_is_only_slow_to_finish_draws_no_warning(rig):
+    rig.fragments = [garbage()]
+    rig.clock.poll = lambda finished, _: finished() or rig.fragments.clear()
+    rig.judge.leftovers()
+    assert rig.found() == []

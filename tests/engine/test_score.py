@@ -62,3 +62,10 @@ def test_a_case_whose_test_purpose_has_no_check_is_refused():
 def test_a_case_that_acts_outside_a_step_is_refused():
     with pytest.raises(CaseError, match="only inside"):
         case("x", release=13, purposes={1: "nothing"})(lambda t: t.user("log_in")).outline(load().pixit)
+
+
+def test_a_step_keeps_its_worst_verdict_with_every_reason_for_it():
+    step = StepScore(None)
+    for verdict, reason in (("inconc", "a"), ("fail", "b"), ("error", "c"), ("fail", "d"), ("inconc", "e")):
+        step.lower(verdict, reason)
+    assert (step.verdict, step.reason) == ("fail", "b; d")

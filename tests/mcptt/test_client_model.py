@@ -4,7 +4,7 @@ import pytest
 
 from harness.mcptt import client_model, tables
 from harness.mcptt.names import OTHER_SERVICE, Topic
-from tests.support.offline_ue import ALIAS_TYPE, OWN, OfflineUe, alias_pidf, command, edited
+from tests.support.offline_ue import ALIAS_TYPE, OWN, SEALED_URI, OfflineUe, alias_pidf, command, edited
 from tests.support.raw_ue import (
     ALIAS,
     CLIENT,
@@ -171,6 +171,8 @@ def test_a_publish_without_a_body_is_about_what_its_tag_names(ue):
         ((pidf(user=B),), Topic("affiliation", B)),
         ((info(None),), OWN),
         ((alias_pidf(ALIAS, extra=f'<pi:affiliation group="{GROUP_A}"/>'),), Topic("alias", A)),
+        ((edited(alias_pidf(ALIAS), "p-id-fa", "other"),), Topic("alias", A)),
+        ((edited(alias_pidf(ALIAS, extra="<pi:affiliation/>"), "p-id-fa", "other"),), OWN),
         ((PRESENCE,), None),
     ],
 )
@@ -201,6 +203,7 @@ def test_the_topic_of_a_publish_is_found_even_if_parts_are_missing(ue, parts, to
         ("MESSAGE", [], {"To": f"<{PSI}>;tag=x", "uri": VIDEO_PSI}, "other service"),
         ("MESSAGE", [info(), LOCATION], {}, "location report"),
         ("MESSAGE", [info(), LOCATION, command()], {}, "procedure"),
+        ("SUBSCRIBE", [], {"uri": VIDEO_PSI, "P_Preferred_Service": None}, "other service"),
         ("SUBSCRIBE", [VIDEO_INFO], VIDEO, "other service"),
         ("SUBSCRIBE", [info()], {"uri": VIDEO_PSI, "Event": "poc-settings", "Expires": 0}, "procedure"),
         ("SUBSCRIBE", [], {"uri": PUBLIC_ID, "Event": "reg"}, "log-in"),
@@ -393,3 +396,53 @@ def test_the_oldest_entry_gives_way_at_the_limit(ue, monkeypatch):
     monkeypatch.setattr(client_model, "MAX_REMEMBERED", 2)
     tags = [ue.ask(listing(ue, GROUP_A))["SIP-ETag"] for _ in range(3)]
     assert [ue.seen(ue.publish(SIP_If_Match=tag)).entity_tag_known for tag in tags] == [False, True, True]
+
+
+def test_expires_0_removes_every_group_whatever_is_listed(ue):
+    assert ue.seen(listing(ue, GROUP_A, Expires=0)).wanted == set()
+
+
+def test_another_services_body_is_not_opened(ue):
+    assert ue.seen(ue.publish((VIDEO_INFO[0], "<unclosed"), **VIDEO)).content.damage is None
+
+
+def test_a_known_dialog_keeps_the_role_of_its_event(ue):
+    accepted = ue.ask(ue.subscribe(Event="xcap-diff"))
+    assert ue.seen(ue.subscribe(within=accepted, Event="xcap-diff")).role == "log-in"
+    accepted = ue.ask(ue.subscribe(info(), Event="poc-settings"))
+    renewal = ue.subscribe(within=accepted, Event="poc-settings", P_Preferred_Service=VIDEO_ICSI)
+    assert ue.seen(renewal).role == "procedure"
+
+
+def test_only_a_subscribe_belongs_to_a_subscriptions_dialog(ue):
+    accepted = ue.ask(ue.subscribe(VIDEO_INFO, **VIDEO))
+    dialog = {"From": accepted["From"], "To": accepted["To"], "Call_ID": accepted["Call-ID"]}
+    assert ue.seen(listing(ue, **dialog)).changes
+
+
+def test_messages_without_tags_or_an_event_do_not_upset_the_model(ue):
+    untagged = {"From": f"<{PUBLIC_ID}>", "To": f"<{PSI}>"}
+    ue.ask(ue.subscribe(info(), **untagged), To=f"<{PSI}>")
+    ue.hears("NOTIFY", **untagged)
+    ue.ask(listing(ue, GROUP_A), "412 Gone")
+    ue.ask(listing(ue, GROUP_A), SIP_ETag=None)
+    accepted = ue.ask(ue.subscribe(info()), Contact=None)
+    dialog = {"From": accepted["From"], "To": accepted["To"], "Call_ID": accepted["Call-ID"]}
+    assert ue.background(ue.subscribe(Event=None, **dialog)) == {"event?"}
+    assert ue.seen(ue.publish(Expires=0)).topic is None
+
+
+@pytest.mark.parametrize(
+    ("unknown", "group"), [("user", GROUP_D), ("group", GROUP_D), ("entity", GROUP_D), (None, SEALED_URI)]
+)
+def test_a_notify_that_may_be_the_awaited_one_counts(unknown, group):
+    ue = OfflineUe(captured=True)
+    ue.model.user = "" if unknown == "user" else A
+    required = "<affiliation-required>1</affiliation-required>"
+    kind = "<request-type>group-selection-change-request</request-type>"
+    select(ue)
+    if unknown == "group":
+        ue.hears("MESSAGE", info(extra=f"<anyExt>{kind}{required}</anyExt>"))
+    ue.ask(listing(ue, group))
+    notify(ue, "affiliated", group, "" if unknown == "entity" else A)
+    assert ue.captured(result(ue))[0] == set()

@@ -37,6 +37,10 @@ def exchange(method="NOTIFY", status="200 OK", body=b"", **changes):
         ({"To": f"<{PUBLIC_ID}>;tag=other"}, HEADERS),
         ({"To": f"<{PUBLIC_ID}>"}, NO_TAG),
         ({"body": b"x", "Content_Type": "text/plain"}, set()),
+        (
+            {"method": "MESSAGE", "status": "300 No", "body": b"x", "Content_Type": "text/plain"},
+            {"response-status", *NO_TAG},
+        ),
         ({"method": "MESSAGE"}, NO_TAG),
         ({"method": "MESSAGE", "To": f"<{PUBLIC_ID}>;tag=new"}, set()),
         ({"method": "MESSAGE", "body": b"x", "Content_Type": "text/plain"}, {"response-body", *NO_TAG}),

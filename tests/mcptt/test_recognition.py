@@ -6,7 +6,15 @@ from harness.mcptt import tables
 from harness.mcptt.content import ENCRYPTED
 from harness.mcptt.recognition import table_for
 from harness.mcptt.services import only_names_other_service
-from tests.support.offline_ue import ALIAS_TYPE, OfflineUe, alias_pidf, client_filter, command, edited
+from tests.support.offline_ue import (
+    ALIAS_TYPE,
+    SEALED_URI,
+    OfflineUe,
+    alias_pidf,
+    client_filter,
+    command,
+    edited,
+)
 from tests.support.raw_ue import (
     ALIAS,
     CLIENT,
@@ -23,7 +31,6 @@ from tests.support.raw_ue import (
     resource_list,
 )
 
-SEALED_URI = "sip:YWJj;iv=YWJj;key-id=YQ==;alg=128-aes-gcm@mc1-encryption.example"
 SEALED_INFO = edited(
     info(),
     f'type="Normal"><mcpttURI>{A}</mcpttURI>',
@@ -31,6 +38,7 @@ SEALED_INFO = edited(
 )
 WISHES = {"pidf-adds", "pidf-drops"}
 ACCEPTS_SETTINGS = "application/poc-settings+xml"
+UNNAMED = info(None, request_type="group&#45;selection-change-request")
 MISPLACED = info(GROUP_A, "<request-type>group-selection-change-request</request-type>")
 SETTINGS = {"Event": "poc-settings"}
 
@@ -62,6 +70,12 @@ def ue():
         (lambda ue: ue.publish(info(), alias_pidf()), {"expires"}),
         (lambda ue: ue.publish(info(), alias_pidf(ALIAS), Expires=0), set()),
         (lambda ue: ue.request("MESSAGE", MISPLACED, resource_list(C)), {"accept-contact", "request-type"}),
+        (lambda ue: ue.subscribe(info(B), Accept=None), {"accept"}),
+        (lambda ue: ue.request("MESSAGE", command()), {"mcptt-info", "accept-contact?"}),
+        (
+            lambda ue: ue.request("MESSAGE", UNNAMED, resource_list(C)),
+            {"accept-contact", "mcptt-request-uri"},
+        ),
         (lambda ue: ue.subscribe(), {"mcptt-info"}),
         (lambda ue: ue.subscribe(**SETTINGS), {"mcptt-info"}),
         (lambda ue: ue.subscribe(info(), Event="conference", Expires=60), set()),
@@ -199,3 +213,43 @@ def test_a_live_ue_cannot_dodge_a_check_with_the_mask():
 )
 def test_a_message_that_cannot_be_parsed_is_another_services_only_if_it_says_so(text, other):
     assert only_names_other_service(text.encode()) == other
+
+
+@pytest.mark.parametrize(
+    ("changes", "found"),
+    [
+        ({"uri": A}, "request-uri?"),
+        ({"P_Preferred_Service": None}, "preferred-service?"),
+        ({"Event": None}, "event? entity-tag?"),
+    ],
+)
+def test_a_refresh_without_a_body_is_checked_too(changes, found):
+    ue = OfflineUe()
+    tag = ue.ask(ue.publish(info(), pidf(GROUP_A)))["SIP-ETag"]
+    assert ue.background(ue.publish(SIP_If_Match=tag, **changes)) == set(found.split())
+
+
+def test_an_in_dialog_request_is_checked_in_any_dialog_that_is_known(ue):
+    accepted = ue.ask(ue.subscribe(info(B)))
+    assert ue.captured(ue.subscribe(within=accepted)) == (set(), set())
+    assert ue.captured(ue.subscribe(within=accepted, Event="conference"))[0] == {"event"}
+    assert ue.captured(ue.subscribe(edited(info(B), "mcpttInfo", "x"), within=accepted))[0] == {"mcptt-info"}
+    ue.model.complete = True
+    assert ue.captured(ue.subscribe(within=accepted, Call_ID="other", Event="xcap-diff"))[0] == {"dialog"}
+
+
+def test_a_fetch_is_judged_as_a_new_subscribe_and_the_end_of_a_subscription_is_not(ue):
+    assert ue.captured(ue.subscribe(info(), Expires=0))[0] == {"filter?"}
+    ending = ue.subscribe(info(), within=ue.ask(ue.subscribe(info())), Expires=0)
+    assert "ends the subscription" in table_for(ue.seen(ending)).summary
+
+
+def test_what_a_capture_does_not_know_fails_nothing(ue):
+    ue.model.user = ue.model.client_id = ""
+    assert ue.captured(ue.subscribe(info(), **SETTINGS))[0] == set()
+    assert (
+        ue.captured(ue.publish(info(), edited(pidf(GROUP_A), "<tuple", '<tuple id="x"/><tuple')))[0] == set()
+    )
+    seen = ue.seen(ue.select())
+    seen.transport = None
+    assert "via-transport" not in [finding.check for finding in table_for(seen).judge(seen)]

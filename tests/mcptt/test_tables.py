@@ -2,7 +2,7 @@
 
 import pytest
 
-from harness.mcptt import tables
+from harness.mcptt import body_checks, tables
 from harness.mcptt.content import Content, Damage
 from harness.sip.dialog import dialog_key
 from tests.support.offline_ue import (
@@ -76,6 +76,10 @@ def join():
         ({"Via": PROXY} | ASSERTED, ""),
         ({"Via": PROXY} | ASSERTED | {"P_Preferred_Service": f"{ICSI}2"}, "preferred-service"),
         ({"Via": PROXY, "P_Preferred_Service": None}, "preferred-service"),
+        (
+            {"Via": f"SIP/2.0/TCP outer.example;branch=z9hG4bKouter, {PROXY.replace('z9hG4bKue', 'ue')}"},
+            "via-branch",
+        ),
         ({"Via": PROXY.replace("z9hG4bKue", "ue")}, "via-branch"),
         ({"Via": "SIP/2.0/UDP proxy.example;branch=z9hG4bKproxy, " + UE_VIA}, ""),
     ],
@@ -139,6 +143,7 @@ def test_the_tuple_for_another_user_is_any_but_the_ues_own(ue, client, found):
         (pidf(GROUP_A), 0, "pidf-no-status? pidf-omits"),
         (edited(pidf(), "<status></status>", GROUP), 0, "pidf-omits"),
         (edited(pidf(), "<status></status></tuple>", f"</tuple>{GROUP}"), 0, "pidf-omits"),
+        (edited(pidf(), "</tuple>", f'</tuple><tuple id="{CLIENT}"/>'), 0, "pidf-no-status?"),
         (None, 0, "pidf"),
     ],
 )
@@ -309,3 +314,35 @@ def test_a_body_that_cannot_be_read_fails_one_check(ue, check):
     seen = ue.seen(ue.select())
     seen.content, seen.integrity = Content(damage=Damage(check, "broken")), check == "signature"
     assert faults_of(tables.selection_request(C, GROUP_B).judge(seen)) == {check}
+
+
+def test_a_body_that_cannot_be_read_draws_no_finding_on_its_content(ue):
+    seen = ue.seen(ue.subscribe(edited(info(), "</mcpttinfo>", "")))
+    seen.confidentiality = True
+    assert faults_of(tables.affiliation_subscribe(A, own=True).judge(seen)) == {"xml-syntax"}
+
+
+@pytest.mark.parametrize(
+    ("parts", "found"),
+    [([info()], "pidf"), ([info(B), pidf(GROUP_D)], "mcptt-request-uri")],
+)
+def test_a_list_that_is_missing_or_another_users_drops_nothing(ue, parts, found):
+    ue.ask(ue.publish(info(), pidf(GROUP_A)))
+    ue.ask(ue.publish(info(B), pidf(GROUP_B, user=B)))
+    ue.model.asked_for(tables.affiliation(B, GROUP_B, own=False))
+    assert ue.step(join(), ue.publish(*parts)) - {"pidf-rest?"} == {found}
+
+
+def test_each_implicit_group_that_is_left_out_warns(ue):
+    table = tables.affiliation(A, GROUP_D, own=True, kept=[GROUP_A, GROUP_B])
+    assert ue.step(table, ue.publish(info(), LIST)) == {"pidf-rest?"}
+
+
+def test_a_type_is_compared_as_text_and_not_as_a_uri(ue):
+    seen = ue.seen(ue.subscribe(info(request_type="sip:x@EXAMPLE.org")))
+    assert not body_checks.request_type("sip:x@example.org").probe(seen).ok
+
+
+def test_an_alias_does_not_hide_a_group_of_the_same_name(ue):
+    request = ue.publish(info(), alias_pidf(ALIAS, extra=GROUP.replace(GROUP_B, ALIAS)))
+    assert ue.step(tables.alias_activation(A, ALIAS), request) == {"nothing-more"}

@@ -10,6 +10,7 @@ from harness.sip.parser import parse_message
 from tests.support.raw_ue import CLIENT, GROUP_A, GROUP_D, PSI, A, RawUe, Sip
 
 SS_CONTACT = "sip:192.0.2.9:5060"
+SEALED_URI = "sip:YWJj;iv=YWJj;key-id=YQ==;alg=128-aes-gcm@mc1-encryption.example"
 OWN = Topic("affiliation", A)
 ALIAS_TYPE = "functional-alias-status-determination"
 
