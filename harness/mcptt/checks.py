@@ -263,6 +263,4 @@ def _rests_on_masked_value(seen: Received, outcome: Outcome) -> bool:
     """Tells whether an outcome hangs on an encrypted value. A live UE that sends the mask gains nothing."""
     if outcome.received is None:
         return False
-    return (seen.content.masked and ENCRYPTED in outcome.received) or (
-        ENCRYPTED in outcome.expected and ENCRYPTED not in outcome.received
-    )
+    return (seen.content.masked and ENCRYPTED in outcome.received) or ENCRYPTED in outcome.expected

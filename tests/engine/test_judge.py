@@ -385,6 +385,7 @@ def test_any_publish_that_changes_state_or_cannot_be_read_is_the_awaited_one(rig
     ):
         rig.arm(table)
         assert not rig.send(rig.ue.publish(SIP_If_Match=tag)).taken
+        assert not rig.send(listing(rig.ue, GROUP_A)).taken
         assert rig.send(request).taken
 
 

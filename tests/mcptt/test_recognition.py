@@ -3,6 +3,7 @@
 import pytest
 
 from harness.mcptt import tables
+from harness.mcptt.client_model import ClientModel
 from harness.mcptt.content import ENCRYPTED
 from harness.mcptt.recognition import table_for
 from harness.mcptt.services import only_names_other_service
@@ -253,3 +254,16 @@ def test_what_a_capture_does_not_know_fails_nothing(ue):
     seen = ue.seen(ue.select())
     seen.transport = None
     assert "via-transport" not in [finding.check for finding in table_for(seen).judge(seen)]
+
+
+def test_what_another_server_may_have_accepted_or_offered_fails_nothing(ue):
+    accepted = ue.ask(ue.subscribe(info(), Event="conference"))
+    assert ue.captured(ue.subscribe(within=accepted, Event="conference")) == (set(), {"dialog"})
+    assert (
+        ue.captured(ue.publish(info(), alias_pidf(ALIAS, extra="<fa:take-over>1</fa:take-over>")))[0] == set()
+    )
+
+
+def test_a_new_model_knows_no_identity(ue):
+    ue.model = ClientModel()
+    assert ue.captured(ue.publish(info(), pidf(GROUP_A))) == (set(), {"request-uri", "pidf-tuple", *WISHES})
