@@ -90,6 +90,8 @@ class Context:
     values: Mapping[str, str] = field(default_factory=dict)
     #: The settings' passwords and keys, for a driver that must hide their pieces.
     secrets: Sequence[str] = field(default=(), repr=False, kw_only=True)
+    #: Tells whether the SS has authorised the UE's user. It is cheap, so a wait may ask it often.
+    authorised: Callable[[], bool] = field(default=lambda: False, kw_only=True)
     #: The folder of the settings file that holds the driver's options.
     folder: Path = field(default_factory=Path)
     #: The bench's drivers by role, such as "mmi". It is complete by the time that `open` is called.

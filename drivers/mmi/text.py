@@ -13,13 +13,16 @@ _NOT_ASCII = re.compile(r"[^\x00-\x7f]")
 _SAME_LETTER = re.compile(r"<(wide|narrow|noBreak|compat|font|initial|medial|final|isolated|small)>")
 _LOOK_ALIKES = {
     **dict.fromkeys("\u2010\u2011\u2212", "-"),
-    **dict.fromkeys("\u2018\u2019\u02bc", "'"),
-    **dict.fromkeys("\u201c\u201d", '"'),
+    **dict.fromkeys("\u2018\u2019\u201a\u02bc\xb4", "'"),
+    **dict.fromkeys("\u201c\u201d\u201e", '"'),
     **dict.fromkeys("\x85\u2028\u2029", "\n"),
-    # Variation selectors, the grapheme joiner and Arabic's stretching stroke.
-    **dict.fromkeys([*map(chr, range(0xFE00, 0xFE10)), "\u034f", "\u0640"], ""),
+    "\u1680": " ",
+    # Variation selectors, the grapheme joiner, Arabic's stretching stroke and Korean's fillers.
+    **dict.fromkeys(map(chr, [*range(0xFE00, 0xFE10), *range(0xE0100, 0xE01F0)]), ""),
+    **dict.fromkeys("\u180b\u180c\u180d\u034f\u0640\u115f\u1160\u3164\uffa0", ""),
     "\u202e": "\u202e",  # invisible itself, but it turns the text after it round
 }
+_SCHEME = re.compile(r"(sips?|tel):")
 _SPACES = re.compile(r" [ \t]+|\t[ \t]*")
 #: One piece of a regular expression: a set, a character by its number, an escape, or a single character.
 _REGEX_PIECE = re.compile(r"\[\^?\]?(?:\\.|[^\]\\])*\]|\\u[0-9a-fA-F]{4}|\\x[89a-fA-F][0-9a-fA-F]|\\?.", re.S)
@@ -27,7 +30,8 @@ _REGEX_PIECE = re.compile(r"\[\^?\]?(?:\\.|[^\]\\])*\]|\\u[0-9a-fA-F]{4}|\\x[89a
 #: Digits, and the letters of scripts that put a space after every word: Latin, Greek, Cyrillic, Armenian.
 #: Korean, Chinese, Japanese, Thai, Arabic, Hebrew and others write a word right against an identity.
 _SPACED = (
-    r"\d_A-Za-z\xaa\xb2\xb3\xb5\xb9\xba\xc0-\xd6\xd8-\xf6\xf8-\u0587\u1d00-\u1fff\u2070-\u209c\u2460-\u24ff"
+    r"\d_A-Za-z\xaa\xb2\xb3\xb5\xb9\xba\xc0-\xd6\xd8-\xf6\xf8-\u0587\u1d00-\u1fff\u2070-\u209c\u20d0-\u20f0"
+    r"\u2460-\u24ff\u2c60-\u2c7f\ua720-\ua7ff"
 )
 # A profile that spells out such a character beside a placeholder has said itself where the value ends.
 _SEPARATOR = rf"(?:[:_-]|\\\.|(?![{_SPACED}])\w)"
@@ -86,6 +90,11 @@ def _letters() -> str:
     return r"\w" + "".join(chr(code) for code in codes if unicodedata.category(chr(code))[0] == "M")
 
 
+def _unspaced() -> str:
+    """Gives a pattern for one letter of a script that may touch an identity."""
+    return f"(?:(?![{_SPACED}])[{_letters()}])"
+
+
 def _is(letters: str, character: str) -> bool:
     return bool(re.match(f"[{letters}]", character))
 
@@ -97,24 +106,26 @@ def _one_word(left: str, right: str) -> bool:
 
 def _continuing(text: str, edge: str, is_value: bool) -> str:
     """Gives a pattern for the letters that would lengthen `text` at the end where `edge` stands."""
-    if is_value:
+    # A URI has an end of its own, while a name such as `消防1` may go on in any script.
+    if is_value and not (_SCHEME.match(text) and _is(_SPACED, edge)):
         return f"[{_SPACED}]" if re.fullmatch(f"[ -~{_SPACED}]+", text) else f"[{_letters()}]"
-    return f"[{_SPACED}]" if _is(_SPACED, edge) else f"(?![{_SPACED}])[{_letters()}]"
+    return f"[{_SPACED}]" if _is(_SPACED, edge) else _unspaced()
 
 
 def _start(text: str, is_value: bool = True) -> str:
     if not _is(_letters(), text):
         return ""
     # Hebrew joins its prefixes with a hyphen, and no name goes on before the scheme of a URI.
-    linked = _SPACED if re.match(r"(sips?|tel):", text) else _letters()
+    linked = _SPACED if _SCHEME.match(text) else _letters()
     return rf"(?<!{_continuing(text, text[0], is_value)})(?<![@%+~])(?<![{linked}][.-])"
 
 
 def _end(text: str, is_value: bool = True) -> str:
-    """A full stop that ends a sentence lengthens nothing."""
+    """Gives a pattern for the end of `text`. A full stop that ends a sentence lengthens nothing."""
     if not _is(_letters(), text[-1:]):
         return ""
-    return rf"(?!{_continuing(text, text[-1], is_value)}|[\d@%+~]|[.-]+\w|:\d+(?![\d:]))"
+    address = rf"{_unspaced()}+(?:@|\.[a-z]{{2,}}\b(?!:))"  # `a` in `a한국@x`, or `a@x` in `a@x한국.kr`
+    return rf"(?!{_continuing(text, text[-1], is_value)}|{address}|[\d@%+~]|[.-]+\w|:\d+(?![\d:]))"
 
 
 def whole(text: str, starts: bool = True, ends: bool = True) -> str:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from pydantic import Field
 
 from drivers.base import Context, Diagnosis, Options
-from drivers.errors import DriverError, LinkError, Refused, Unsupported
+from drivers.errors import DriverError, LinkError, Outage, Refused, Unsupported
 from drivers.interfaces import Modem
 from drivers.mmi.android.profile import AdbServer, AndroidOptions
 from drivers.mmi.passwords import Passwords
@@ -135,6 +135,12 @@ class AdbModem(Modem[AdbModemOptions]):
         return any(
             state[0] == "0" and not re.search(r"RilDataRadioTechnology=18\b", state) for state in states
         )
+
+    def watch(self) -> None:
+        """Raises if the UE has lost the cell, which a network does not notice while the UE is idle."""
+        if self._left_on and not self.registered():
+            problem = f"has lost its registration ({self._last_state})"
+            raise Outage(self._link.name, problem, "Check the RF cable, the level and the battery")
 
     def supports_reset(self) -> bool:
         return self._api_level() >= _ANDROID_11

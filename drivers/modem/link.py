@@ -149,13 +149,17 @@ class AtLink:
         return reply
 
     def peek(self, command: str) -> Reply | None:
-        """Asks without tracing, waiting or repeating, for a watch beside a case. None if that cannot be."""
+        """Asks without tracing or repeating, for a watch beside a case. None if that cannot be."""
         if not self._lock.acquire(blocking=False):
             return None
+        was_open = self.is_open
         try:
-            return self._exchange(command, self._timeout, traced=False) if self._port else None
+            if not was_open:
+                self._connect(0)
+            return self._exchange(command, self._timeout, traced=False)
         except _Lost as lost:
-            self._context.note(f"{self.device} failed at {command} ({lost}); it is opened again when needed")
+            if was_open:
+                self._context.note(f"{self.device} failed at {command} ({lost}); it is opened again")
             return None
         finally:
             self._lock.release()

@@ -52,8 +52,9 @@ class ModemEmulator:
         self.imsi = imsi
         self.model = "mcxbench virtual phone"
         self.firmware = "virtual-baseband-1.0"
-        #: What +CGSN gives without a parameter. Where it is None, that is the IMEI, and +CGSN=1 is unknown.
-        self.serial_number: str | None = "MCX0000417"
+        #: What +CGSN gives without a parameter. Where it is None, that is the IMEI, as on most modems.
+        self.serial_number: str | None = None
+        self.knows_cgsn_1 = True
         #: If set, each command but AT gets this line and then OK, as on Samsung phones.
         self.locked_with = ""
         #: Whether Android switches the radio on again as soon as it finds it off.
@@ -187,7 +188,7 @@ class ModemEmulator:
                 return {"+CGMI": "mcxbench", "+CGMR": self.firmware}.get(command, self.model)
             case "+CGSN":
                 return self.serial_number or self.imei
-            case "+CGSN=1" if self.serial_number:
+            case "+CGSN=1" if self.knows_cgsn_1:
                 return f'+CGSN: "{self.imei}"'
             case "+CSQ":
                 return "+CSQ: 24,99" if radio.attached else "+CSQ: 99,99"

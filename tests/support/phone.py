@@ -87,12 +87,18 @@ class Rig:
     notes: list = field(default_factory=list)
     traced: list = field(default_factory=list)
     drivers: list = field(default_factory=list)
+    authorised: bool = False
 
     def driver(self, clock=None, **options):
         if clock is None:
             clock = Hasty()
             clock.time_scale = 0.01
-        context = Context(clock, lambda _, text: self.traced.append(text), self.notes.append)
+        context = Context(
+            clock,
+            lambda _, text: self.traced.append(text),
+            self.notes.append,
+            authorised=lambda: self.authorised,
+        )
         self.drivers.append(AndroidMmi(AndroidOptions(**PROFILE | self.phone.options() | options), context))
         return self.drivers[-1]
 

@@ -28,6 +28,21 @@ _LAST_GASP = 1.0
 _INSTALL = "Install it with `adb install`, or correct the package name"
 
 
+class _Fixes:
+    """Tells a fix made after a reset from those made before it."""
+
+    def __init__(self) -> None:
+        self._read_at: list[float] = []
+        self._stale = 0
+
+    def is_new(self, fix: int, last_gasp: float) -> bool:
+        """Takes each reading as stale, up to and with the first that is `last_gasp` seconds on."""
+        if not self._read_at or self._read_at[-1] - self._read_at[0] < last_gasp:
+            self._read_at.append(time.monotonic())
+            self._stale = max(self._stale, fix)
+        return fix > self._stale
+
+
 class AndroidMmi(Mmi[AndroidOptions]):
     """Drives one app from any thread. `shell` and `screenshot` do not wait for an action or a look to end."""
 
@@ -43,8 +58,7 @@ class AndroidMmi(Mmi[AndroidOptions]):
         self._pids: set[str] = set()
         #: The phone's time at the last `start`, if it told, and the processes that the start gave.
         self._launch: tuple[float | None, set[str]] | None = None
-        #: When `has_fix` was first asked, and the time of the fix that the phone had by then.
-        self._stale_fix: tuple[float, int] | None = None
+        self._fixes = _Fixes()
 
     @classmethod
     def repertoire(cls, options: AndroidOptions) -> frozenset[str]:
@@ -117,7 +131,7 @@ class AndroidMmi(Mmi[AndroidOptions]):
                 raise DriverError(self._name, f"has no app {package}", _INSTALL, setting="package")
             self.stop()
             self._ui.wake()
-            self._stale_fix, self._launch = None, (None, set())
+            self._fixes, self._launch = _Fixes(), (None, set())
             with contextlib.suppress(Refused, Unsupported):  # the log is then read by process
                 self._launch = phone_time(self._link), set()
             launcher = ["monkey", "-p", package, "-c", "android.intent.category.LAUNCHER", "1"]
@@ -142,7 +156,7 @@ class AndroidMmi(Mmi[AndroidOptions]):
         if action not in self.options.actions:
             raise Unsupported(self._name, f"has no action {action} in its profile", setting="actions")
         if action == "reset_time_and_location":
-            self._stale_fix = None
+            self._fixes = _Fixes()
         self.run_steps(action, self.options.actions[action], values)
 
     def run_steps(self, name: str, steps: Sequence[Step], values: Mapping[str, str]) -> None:
@@ -237,13 +251,7 @@ class AndroidMmi(Mmi[AndroidOptions]):
         except (Refused, Unsupported) as error:
             self.context.note(f"Cannot tell when the phone has a fix: {error}")
             return None
-        if fix is None:
-            return None
-        first_asked, stale = self._stale_fix or (time.monotonic(), fix)
-        if time.monotonic() - first_asked <= _LAST_GASP * self.context.clock.time_scale:
-            stale = fix
-        self._stale_fix = first_asked, stale
-        return fix > stale
+        return None if fix is None else self._fixes.is_new(fix, _LAST_GASP * self.context.clock.time_scale)
 
     def tap(self, x: int, y: int) -> None:
         self._by_hand(f"tap {x}, {y}", "click", x, y)

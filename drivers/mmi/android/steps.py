@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import count, takewhile
 
-from drivers.errors import DriverError, Refused
+from drivers.errors import DriverError, ProfileError, Refused
 from drivers.mmi.android.profile import Selector, Step, Typing
 from drivers.mmi.android.screen import (
     Node,
@@ -50,9 +50,12 @@ class Finger:
         #: Where each selector's element was last seen.
         self._places: dict[str, Box] = {}
         self._last_tap: _Tap | None = None
+        #: The address of the field that this action has typed into, until a key is pressed.
+        self._typed: Mapping[str, object] | None = None
+        self._was_authorised = False
 
     def run(self, name: str, steps: Sequence[Step], values: Mapping[str, str]) -> None:
-        self._last_tap = None
+        self._last_tap, self._typed, self._was_authorised = None, None, self._context.authorised()
         try:
             self._run(name, steps, values)
         finally:
@@ -93,9 +96,10 @@ class Finger:
             label = f"{verb} {spell(target, values) if isinstance(target, Selector) else target}"
             what = f"{name}: {label}"
             if step.type:
-                # A key goes to the field that has the focus, and setting a text does not give it.
+                # Enter goes to the field that has the focus, and setting a text does not give it.
                 before_touch = takewhile(lambda later: not (later.tap or later.type), steps[index + 1 :])
-                self._type(step.type, what, values, focus=any(later.press for later in before_touch))
+                focus = any(later.press == "enter" for later in before_touch)
+                self._type(step.type, what, values, focus=focus)
                 continue
             self._context.trace("tx", label)
             if step.if_shown and step.or_shown:
@@ -118,10 +122,20 @@ class Finger:
                 return "still found it" if may_be_hidden or screen.find(unwanted, values) else ""
 
             self._await(unwanted, what, obstacle)
+        elif step.press:
+            self._press(step.press, what)
+
+    def _press(self, key: str, what: str) -> None:
+        """Presses a key. Back after typing is meant for the keyboard, and must not leave the screen."""
+        screen, typed, self._typed = self._screen(what), self._typed, None
+        if key == "back" and typed and _at(screen, typed):
+            self._fresh = screen if self._ui.keyboard(screen) is None else self._ui.close_keyboard(what, None)
         else:
-            self._screen(what)
             self._last_tap = None
-            self._link.inject(what, "pressKey", step.press)
+            self._link.inject(what, "pressKey", key)
+
+    def _just_authorised(self) -> bool:
+        return not self._was_authorised and self._context.authorised()
 
     def _which(self, wanted: Selector, other: Selector, what: str, values: Mapping[str, str]) -> bool:
         """Waits for either element, perhaps in two apps, and tells whether it is the wanted one."""
@@ -130,7 +144,8 @@ class Finger:
             either = screen.find(wanted, values) or screen.find(other, values)
             return "" if either else f"found neither it nor {spell(other, values)}"
 
-        return bool(self._await(wanted, what, obstacle, other, at_once=False).find(wanted, values))
+        cue = self._just_authorised if what.startswith("log_in:") and self._fresh is None else None
+        return bool(self._await(wanted, what, obstacle, other, cue=cue).find(wanted, values))
 
     def _screen(self, what: str, *selectors: Selector) -> Screen:
         packages = [selector.package for selector in selectors]
@@ -145,7 +160,7 @@ class Finger:
         what: str,
         obstacle: Callable[[Screen], Obstacle],
         *others: Selector,
-        at_once: bool = True,
+        cue: Callable[[], bool] | None = None,
     ) -> Screen:
         """Waits for a screen on which `obstacle` has nothing to say, closing the keyboard if need be."""
         ui, screens = self._ui, list[Screen]()
@@ -161,7 +176,7 @@ class Finger:
                 problem = obstacle(screens[0])
             return not problem
 
-        ui.poll(ready, at_once=at_once or self._fresh is not None)
+        ui.poll(ready, cue=cue)
         if isinstance(problem, DriverError):
             raise problem
         if problem:
@@ -194,6 +209,10 @@ class Finger:
                 return f"found {len(nodes)} elements, not one,"
             if fit(screen.find(selector, values)):
                 return "found no enabled element, only a disabled one,"
+            credential = isinstance(selector, Typing) and selector.value in ("{username}", "{password}")
+            if credential and self._just_authorised():
+                problem = f"found no field for {what}, and the UE has logged in without it"
+                raise ProfileError(self._link.name, problem, setting="actions.log_in")
             return "found no enabled element"
 
         began = time.monotonic()
@@ -270,29 +289,38 @@ class Finger:
                 self._context.note(f"{self._link.name} did not take {what} ({objection}); set it again")
             else:
                 self._context.trace("tx", f'type {spell(typing, values)} = "{passwords.hide(text)}"')
-            address = screen.address(field)
+            address = self._typed = screen.address(field)
             if refusal := self._link.set_text(address, text):
                 objection = refusal
-            elif not (objection := self._read_back(typing, what, address, text, lenient=attempt > 0)):
-                return
+            else:
+                screen = self._read_back(typing, what, address, Box.of(field))
+                if not (objection := self._mismatch(screen, address, text, attempt == _SETS_OF_TEXT - 1)):
+                    return
             self._context.clock.sleep(attempt * SLOW * self._context.clock.time_scale)
         if refusal:
             problem = f"took no text for {what} ({refusal})"
             raise Refused(self._link.name, problem, "Select a field that can be edited")
         self._await(typing, what, lambda screen: self._mismatch(screen, address, text, lenient=True))
 
-    def _read_back(
-        self, typing: Typing, what: str, address: Mapping[str, object], text: str, *, lenient: bool
-    ) -> str:
-        def obstacle(screen: Screen) -> str:
-            covered = not _at(screen, address) and self._ui.keyboard(screen) is not None
-            return "lost sight of the field" if covered else ""
+    def _read_back(self, typing: Typing, what: str, address: Mapping[str, object], place: Box) -> Screen:
+        """Gives a screen that shows the field, or on which nothing hides its place."""
+
+        def obstacle(screen: Screen) -> Obstacle:
+            if _at(screen, address):
+                return ""
+            if self._ui.keyboard(screen) is not None:
+                return "lost sight of the field"
+            own = (address.get("packageName"), self._ui.options.package)
+            others = (window for window in screen.windows if window.get("package") not in own)
+            if covers := [window for window in others if place.overlap(Box.of(window)) == place]:
+                self._ui.dismiss(screen, covers)
+                return self._ui.covered(screen, covers, f"the field of {what}")
+            return ""
 
         # The app may have gone on by itself to a screen of the profile's own package.
-        screen = self._await(typing, what, obstacle, typing.model_copy(update={"package": None}))
-        return self._mismatch(screen, address, text, lenient=lenient)
+        return self._await(typing, what, obstacle, typing.model_copy(update={"package": None}))
 
-    def _mismatch(self, screen: Screen, address: Mapping[str, object], text: str, *, lenient: bool) -> str:
+    def _mismatch(self, screen: Screen, address: Mapping[str, object], text: str, lenient: bool) -> str:
         """Compares a field with its value. If `lenient`, it may add a label, and hide a password's length."""
         for field in _at(screen, address):
             shown, wanted = one_line(field.get("text", "")), one_line(self._ui.passwords.hide(text))

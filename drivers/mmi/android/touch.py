@@ -7,6 +7,8 @@ from drivers.mmi.android.screen import SYSTEM_UI, Node, Screen, bounds, has_id, 
 
 #: In pixels. A narrower strip of an element is not worth a touch.
 _SLIVER = 16
+#: The most of its page that a pop-up is taken to fill.
+_POP_UP_SHARE = 0.85
 
 
 class Box(NamedTuple):
@@ -71,7 +73,9 @@ def windows_over(screen: Screen, node: Node, app: str) -> list[Node]:
         if window.get("package") == app != own.get("package"):
             return box.overlap(Box.of(window)) == box or own in screen.dialogs
         related = window.get("package") == own.get("package") or own in screen.dialogs
-        return related and Box.of(window).area > Box.of(own).area and box.overlap(Box.of(window)) == box
+        # Of two windows of about one size, either may be on top, as a full-screen veil is.
+        larger = Box.of(window).area * _POP_UP_SHARE > Box.of(own).area
+        return related and larger and box.overlap(Box.of(window)) == box
 
     display = own.get("display-id", "0")
     others = (
@@ -117,7 +121,8 @@ def views_over(node: Node) -> list[Node]:
 
 def _takes_touches(view: Node) -> bool:
     snack_bar = any(child.get("resource-id", "").endswith(":id/snackbar_text") for child in view)
-    return snack_bar or view.get("clickable") == "true"
+    disabled_button = view.get("enabled") == "false" and view.get("class", "").endswith("Button")
+    return snack_bar or disabled_button or view.get("clickable") == "true"
 
 
 def wraps_disabled(node: Node) -> bool:

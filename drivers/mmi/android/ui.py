@@ -17,6 +17,7 @@ from drivers.mmi.text import Values, shorten
 
 #: Seconds between the reads of one wait. The last repeats.
 _PAUSES = (0.06, 0.25, 0.4)
+_UNCUED_PAUSE = 0.7
 #: A screen that takes longer is noted, and a dialog that lingers longer is tapped again.
 SLOW = 1.0
 _MAX_PAGES = 40
@@ -53,17 +54,27 @@ class Ui:
         self.known_ids |= screen.ids()
         return screen
 
-    def poll(self, condition: Callable[[], bool], timeout: float | None = None, at_once: bool = True) -> bool:
-        """Asks until a condition that reads the screen holds. Each read is slow, so they are spaced out."""
+    def poll(
+        self,
+        condition: Callable[[], bool],
+        timeout: float | None = None,
+        cue: Callable[[], bool] | None = None,
+    ) -> bool:
+        """Asks until a condition that reads the screen holds. Each read is slow, so they are spaced out.
+
+        A wait for the network has a `cue`, a cheap sign that it may be over. Until that comes, reads are rare.
+        """
+        clock, pauses = self.context.clock, chain([0], _PAUSES, repeat(_PAUSES[-1]))
         deadline = time.monotonic() + (self.options.timeout if timeout is None else timeout)
-        for pause in chain([0] if at_once else [], _PAUSES, repeat(_PAUSES[-1])):
-            self.context.clock.sleep(max(min(pause, deadline - time.monotonic()), 0))
+        while True:
+            left = max(deadline - time.monotonic(), 0)
+            if not cue or clock.poll(cue, min(_UNCUED_PAUSE, left), _PAUSES[0]):
+                clock.sleep(min(next(pauses), left))
             last = time.monotonic() >= deadline
             if condition():
                 return True
             if last:
-                break
-        return False
+                return False
 
     def screen_on(self) -> bool:
         return self.link.read(lambda info: bool(info["screenOn"]), "deviceInfo")
@@ -120,8 +131,9 @@ class Ui:
 
     def close_keyboard(self, what: str, *packages: str | None) -> Screen:
         """Presses Back once, since a second press would leave the screen, and gives the screen after it."""
-        self.context.trace("tx", "close the keyboard")
-        self.link.inject(f"Back, to close the keyboard for {what}", "pressKey", "back")
+        if not self._keyboard_is_leaving():
+            self.context.trace("tx", "close the keyboard")
+            self.link.inject(f"Back, to close the keyboard for {what}", "pressKey", "back")
         screens: list[Screen] = []
 
         def closed() -> bool:
@@ -203,6 +215,12 @@ class Ui:
 
     def _unlock(self) -> None:
         self.link.traced_shell(["wm", "dismiss-keyguard"])
+
+    def _keyboard_is_leaving(self) -> bool:
+        """Tells whether the app has closed the keyboard since the dump. Back would then reach the app."""
+        with contextlib.suppress(Refused, Unsupported):
+            return "mInputShown=false" in self.link.shell(["dumpsys", "input_method"], optional=True)
+        return False
 
     @cached_property
     def _input_method(self) -> str:

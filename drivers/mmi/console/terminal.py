@@ -3,7 +3,11 @@
 import re
 
 # ECMA-48: control sequences, command strings, other escapes. The end of each may be still to come.
-_ESCAPE = re.compile(r"(?:\x1b\[|\x9b)[0-?]*[ -/]*[@-~]?|\x1b(?:[\]P_^][^\x07\x1b\n]*\x07?|[ -/]*[0-~]?)")
+_ESCAPE = re.compile(
+    r"(?:\x1b\[|\x9b)[0-?]*[ -/]*[@-~]?"
+    r"|(?:\x1b[\]PX_^k]|[\x90\x98\x9d-\x9f])[^\x07\x1b\x9c\n]*[\x07\x9c]?"
+    r"|\x1b[ -/]*[0-~]?"
+)
 #: A move to another line, or a fresh start on this one. What was there has been read by then.
 _NEW_LINE = re.compile(r"\r+\n?|\x1b\[[\d;]*[ABEFHdf]|\x1b\[[01]?G|\x1b\[[12]K|\x1b[DEM]")
 _EDIT = re.compile(r"(\x08)|\x1b\[(\d*)([CDGK])")

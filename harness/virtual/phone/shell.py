@@ -84,6 +84,9 @@ class Shell:
             case ["dumpsys", "lock_settings"]:
                 credential = "PIN" if android.faults.secure_lock else "NONE"
                 return 0, f"User State:\n  User 0\n    CredentialType: {credential}"
+            case ["dumpsys", "input_method"]:
+                shown = str(android.keyboard_shown).lower()
+                return 0, f"Current Input Method Manager state:\n  mShowForced=false mInputShown={shown}"
             case ["dumpsys", "location"]:
                 return 0, self._location.dump()
             case ["dumpsys", "telephony.registry"]:

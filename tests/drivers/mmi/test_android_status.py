@@ -69,6 +69,15 @@ def test_only_a_fix_made_after_the_reset_counts(rig):
         sky.reset(reacquire_s=0)
 
 
+def test_a_fix_that_the_receiver_delivers_just_after_the_reset_is_stale(rig):
+    driver, seen = rig.started(), []
+    for time in ("1m0s", "1m0s500ms", "1m0s500ms", "1m40s"):
+        rig.phone.faults.shell_answers = {"dumpsys location": [(0, f"Location[gps 1,2 et=+{time}]")]}
+        seen.append(driver.has_fix())
+        Clock().sleep(0.02)
+    assert seen == [False, False, False, True]
+
+
 @pytest.mark.parametrize("answer", [(0, "nothing of use"), (0, "Permission Denial: can't dump")])
 def test_a_fix_is_unknown_where_adb_cannot_tell(rig, answer):
     rig.phone.faults.shell_answers = {"dumpsys location": [answer]}

@@ -7,11 +7,12 @@ import pytest
 from drivers.base import Clock
 from drivers.errors import DriverError, ProfileError, Refused
 from harness.virtual.screen import Widget
-from tests.support.phone import ROW, STATUS, WHO, phone_rig
+from tests.support.phone import LOGIN, ROW, STATUS, WHO, phone_rig
 from tests.support.runs import PLAIN, at, finish, make_run
 
 BRIEF = 0.05
 JOIN = {"tap": {"text": "Join"}}
+BACK = {"press": "back"}
 TYPE = {"type": {"id": "group", "value": "{group}"}}
 #: The Join button of the demo app's first screen spans y = 250 to 288, below a heading of the same name.
 OVER_JOIN = (0, 245, 720, 400)
@@ -230,6 +231,67 @@ def test_a_text_that_only_focused_its_field_is_set_again(rig, kind, old, new):
     rig.app.widgets = lambda: [rig.app.field("group", kind)]
     driver_for(rig, TYPE).perform("affiliate", {"group": new})
     assert rig.app.fields["group"] == new and "set it again" in rig.notes[0]
+
+
+@pytest.mark.parametrize(("kind", "old"), [("field", "group-d, e"), ("password", "")])
+def test_a_text_is_set_a_third_time_before_a_near_match_counts(rig, kind, old):
+    rig.app.fields["group"], rig.phone.faults.focus_only = old, 2
+    rig.app.widgets = lambda: [rig.app.field("group", kind)]
+    driver_for(rig, TYPE).perform("affiliate", {"group": "group-d"})
+    assert rig.app.fields["group"] == "group-d"
+
+
+def test_a_field_that_is_covered_before_it_is_read_back_is_not_taken_on_trust(rig):
+    def pop_up(_):
+        rig.phone.show_overlay("example.passwords", (0, 190, 720, 245), [Widget("text", text="Fill in?")])
+
+    driver = driver_for(rig, TYPE, JOIN, timeout=BRIEF)
+    rig.phone.android.focus, rig.phone.faults.focus_only = pop_up, 1
+    with pytest.raises(DriverError, match="Fill in"):
+        driver.perform("affiliate", WHO)
+    assert rig.app.events == []
+
+
+@pytest.mark.parametrize("keyboard", [False, True])
+@pytest.mark.parametrize("steps", [(TYPE, BACK, JOIN), (TYPE, JOIN, BACK)], ids=["before", "after"])
+def test_back_after_typing_only_closes_the_keyboard(rig, steps, keyboard):
+    driver = driver_for(rig, *steps)
+    rig.phone.android.keyboard_shown = keyboard
+    driver.perform("affiliate", WHO)
+    driver.check()
+    assert rig.app.events == ["Join"] and not rig.phone.android.keyboard_shown
+
+
+@pytest.mark.parametrize("steps", [(BACK,), (TYPE, BACK, BACK), (TYPE, *STATUS["steps"], BACK)])
+def test_any_other_back_leaves_the_screen(rig, steps):
+    driver_for(rig, *steps).perform("affiliate", WHO)
+    assert "launcher" in rig.phone.android.front().package
+
+
+def test_a_keyboard_that_the_app_is_closing_gets_no_back(rig):
+    driver, android = driver_for(rig, JOIN), rig.phone.android
+    rig.phone.faults.keyboard_top, android.keyboard_shown, windows = 245, True, android.reported_windows
+    android.reported_windows = lambda: (windows(), setattr(android, "keyboard_shown", False))[0]
+    driver.perform("affiliate", WHO)
+    assert rig.app.events == ["Join"]
+
+
+def test_a_veil_of_the_apps_own_is_not_taken_to_lie_under_its_page(rig):
+    driver, android = driver_for(rig, JOIN, timeout=BRIEF), rig.phone.android
+    android.reported_windows = android.windows  # a see-through window hides no element
+    rig.phone.show_overlay("example.app", (0, 0, 720, 1600), [Widget("text", text="Loading")])
+    with pytest.raises(DriverError, match="Loading"):
+        driver.perform("affiliate", WHO)
+
+
+def test_the_wait_for_a_password_field_ends_once_the_ue_has_logged_in_without_it(rig):
+    rig.app.widgets = lambda: [Widget("button", "go", on_tap=lambda: setattr(rig, "authorised", True))]
+    steps = [{"tap": {"id": "go"}}, {"type": {"id": "password", "value": "{password}"}}]
+    driver = rig.started(actions={"log_in": steps}, timeout=0.3)
+    with pytest.raises(ProfileError, match="has logged in without it"):
+        driver.perform("log_in", LOGIN)
+    with pytest.raises(ProfileError, match="found no enabled element"):
+        driver.perform("log_in", LOGIN)
 
 
 def test_a_field_that_never_takes_text_is_refused(rig):

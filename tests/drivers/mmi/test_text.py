@@ -120,6 +120,24 @@ def test_a_name_in_any_script_is_not_found_within_a_longer_one(value, longer):
     assert find_whole(value, f"({value})") and not find_whole(value, longer)
 
 
+@pytest.mark.parametrize(
+    ("value", "text", "found"),
+    [
+        ("sip:消防@x", "已加入sip:消防@x群组", True),
+        ("sip:소방@x", "sip:소방@x에 가입됨", True),
+        ("sip:소방", "sip:소방대", False),
+        ("team", "team한국@x", False),
+        ("sip:d@x", "sip:d@x한국.kr", False),
+        ("sip:d@x", "sip:d@x에.sip:e@x", True),
+        ("sip:d@x", "sip:d@x\ua7b5", False),
+        ("葛 sip:d@x", "葛\U000e0100 sip:d@x\u3164", True),
+        ('"d"', "\u201ed\u201c", True),
+    ],
+)
+def test_an_identity_that_mixes_scripts_is_found_only_as_a_whole(value, text, found):
+    assert bool(find_whole(value, text)) == found
+
+
 def test_texts_that_read_differently_stay_different():
     assert len({one_line(text) for text in ("g2", "g\u00b2", "g\u2461", "G2", "\u202eg2", "ģ2")}) == 6
 
@@ -154,6 +172,11 @@ def test_an_echo_in_another_unicode_form_is_still_an_echo():
 )
 def test_the_cursor_is_followed(output, read):
     assert plain(output) == read
+
+
+@pytest.mark.parametrize("title", ["\x1b]0;%s\x07", "\x9d0;%s\x9c", "\x1bk%s\x1b\\", "\x1bX%s\x1b\\"])
+def test_a_window_title_is_no_output(title):
+    assert plain(f"a{title % 'JOINED'}b") == "ab"
 
 
 def test_terminal_codes_are_removed():

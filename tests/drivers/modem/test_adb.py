@@ -3,7 +3,7 @@ from collections import Counter
 import pytest
 
 from drivers.base import Clock, Context
-from drivers.errors import DriverError, Refused, Unsupported
+from drivers.errors import DriverError, Outage, Refused, Unsupported
 from drivers.modem.adb import AdbModem, AdbModemOptions
 from harness.virtual.phone.ui_server import UiServer
 from harness.virtual.radio import Network
@@ -57,7 +57,7 @@ def test_without_an_android_mmi_it_needs_its_own_address(rig):
     assert not modem.registered()
 
 
-def test_airplane_mode_detaches_and_attaches_and_check_notices_a_change(rig):
+def test_airplane_mode_detaches_and_attaches_and_a_pulled_cable_or_a_change_is_noticed(rig):
     radio, modem = rig.world.radio, opened(rig)
     radio.insert_usim("001010123456789", "xor", bytes(16))
     radio.switch_cell(Network(lambda usim: True, 69))
@@ -66,6 +66,10 @@ def test_airplane_mode_detaches_and_attaches_and_check_notices_a_change(rig):
     modem.radio(True)
     assert Clock().poll(modem.registered, 10)
     modem.check()
+    modem.watch()
+    radio.plug(False)
+    with pytest.raises(Outage, match="OUT_OF_SERVICE"):
+        modem.watch()
     radio.switch_ue(False)
     with pytest.raises(Refused, match="airplane mode"):
         modem.check()

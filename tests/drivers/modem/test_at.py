@@ -96,7 +96,8 @@ def test_the_radio_switch_detaches_and_attaches(world, modem):
         {"echo": False},
         {"in_pieces": True},
         {"cfun_suffix": ",0"},
-        {"serial_number": None},
+        {"knows_cgsn_1": False},
+        {"serial_number": "MCX0000417"},
         {"serial_number": "123456789012345"},
         {
             "unsolicited": [
@@ -285,6 +286,17 @@ def test_the_watch_notices_a_pulled_cable_without_filling_the_journal(world, mod
     with pytest.raises(Outage, match=r"\+CEREG: 0,2"):
         modem.watch()
     assert seen.lines == []
+
+
+def test_the_watch_goes_on_after_a_lost_answer(make, ue, seen):
+    modem = make(timeout=BRIEF)
+    modem.open()
+    modem.radio(True)
+    ue.faults.inject("silent", "CEREG")
+    modem.watch()
+    assert "no answer" in seen.notes[-1]
+    with pytest.raises(Outage, match=r"\+CEREG: 0,2"):
+        Clock().poll(modem.watch, 10)
 
 
 def test_only_commands_that_surely_change_nothing_count_as_reads():
