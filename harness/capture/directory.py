@@ -66,7 +66,8 @@ class Directory:
         client = client or self._add(request.from_.uri, host)
         client.behind_proxy = proxied
         self._place(client, user, origin, request.call_id)
-        self._by_address[origin] = client
+        if origin != message.target:
+            self._by_address[origin] = client
         if not proxied:
             self._by_address[message.source] = client
             self._client_hosts.add(message.source[0])

@@ -27,7 +27,7 @@ NEVER_CHECKED = (
     "Whether the client sent what the user asked for, and nothing else",
     "What the client showed to the user",
     "Where the device was when its alias changed",
-    "Signatures, and whether the values that must be encrypted are",
+    "Whether signatures are valid, and what encrypted values say",
 )
 TITLES = {
     "public_identity": "Public identity",

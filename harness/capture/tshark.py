@@ -152,7 +152,9 @@ class PacketReader:
         if inner not in (b"udp", b"tcp") or len(layers) < 2 or not all(ends):
             self.skipped["cut" if cut else "encrypted"] += cut or inner == b"esp"
             return None
-        hosts = fields[7:9] if b"ipv6" in layers[-3:-1] and layers[-2] != b"ip" else fields[5:7]
+        hosts = (
+            fields[7:9] if [name for name in layers if name[:2] == b"ip"][-1:] == [b"ipv6"] else fields[5:7]
+        )
         source, target = _address(hosts[0], ends[0]), _address(hosts[1], ends[1])
         if inner == b"udp":
             payload = _octets(_last(fields[12]))

@@ -19,7 +19,7 @@ class Stage:
     def explanation(self) -> str:
         if not self.setting or self.setting in self.detail:
             return self.detail
-        return f"{self.detail.rstrip('.')}. Check the setting {self.setting}"
+        return f"{self.detail} (setting: {self.setting})"
 
 
 class Checklist:

@@ -78,7 +78,7 @@ class LiveView:
             self._progress.checklist, self._body_began = Checklist(), False
         elif record["kind"] == "phase":
             self._body_began |= record["phase"] == "body"
-            self._doing(f"{record['case']} {record['phase']}")
+            self._doing(record["phase"] if self._preamble_only else f"{record['case']} {record['phase']}")
         elif record["kind"] == "step":
             self._doing(f"{record['case']} step {record['step']}: {record['text']}")
         elif record["kind"] in ("prompt", "end"):
@@ -100,7 +100,8 @@ class LiveView:
         else:
             reason = "" if record["reason"].startswith("Step") else record["reason"]
             mark = " (partial)" if record.get("partial") else ""
-            self._verdict(verdict, f"{case}{mark} {self._title} {seconds}" + (reason and f": {reason}"))
+            name = self._title if self._preamble_only else f"{case}{mark} {self._title}"
+            self._verdict(verdict, f"{name} {seconds}" + (reason and f": {reason}"))
         if self._progress.live.is_started if no_body else not self._body_began:
             for stage in self._progress.checklist.stages:
                 self._line(_stage_line(stage))

@@ -11,6 +11,7 @@ from contextlib import suppress
 from functools import partial
 from itertools import chain, filterfalse
 from pathlib import Path
+from typing import Any
 
 from harness.engine.journal import FILE_NAME, FORMAT, NotAJournal
 from harness.reports.folder import as_json_file, read_result
@@ -59,13 +60,23 @@ def _run_folders(folder: Path, seen: set[tuple[int, int]], unread: list[str]) ->
         yield from _run_folders(folder / name, seen, unread)
 
 
+class _WithoutHoles(io.FileIO):
+    """Refuses a journal with NULs, since a block of them inside a skipped line could swallow a verdict."""
+
+    def readinto(self, buffer: Any, /) -> int:
+        count = super().readinto(buffer) or 0
+        if 0 in bytes(buffer[:count]):
+            raise ValueError("the journal has NULs")
+        return count
+
+
 def _skim(folder: Path) -> Result:
     """Reads a run's verdicts from its journal, but not its steps and warnings, in a fraction of the time.
 
     The journal is read rather than `result.json`, which may be stale or edited, and which no digest covers.
     """
     damage = (OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError, NotAJournal)
-    with suppress(*damage), (folder / FILE_NAME).open("rb", 1 << 18) as file:
+    with suppress(*damage), io.BufferedReader(_WithoutHoles(folder / FILE_NAME), 1 << 18) as file:
         header = json.loads(file.readline())
         for case in header["cases"]:
             case["steps"] = []

@@ -32,7 +32,7 @@ def test_each_stage_is_reached_awaited_or_refused_and_the_postamble_changes_none
 def test_the_failure_card_has_the_checklist_with_cause_and_setting(tmp_path):
     (cause,) = refused().conclude("inconc", "Preamble: stalled").end().page(tmp_path).find_class("cause")
     assert [words(item) for item in cause.iter("li")][2:] == [
-        "✕ refused SIP registration the AKA response is wrong. Check the setting usim.k",
+        "✕ refused SIP registration the AKA response is wrong (setting: usim.k)",
         "… awaited user profile",
     ]
 
@@ -43,7 +43,7 @@ def test_a_log_gets_each_stage_as_it_happens_and_the_whole_list_when_the_preambl
     list(map(view, script.records))
     assert console.file.getvalue().splitlines()[-2:] == [
         "  reached token: from an earlier case",
-        "  refused SIP registration: the AKA response is wrong. Check the setting usim.k",
+        "  refused SIP registration: the AKA response is wrong (setting: usim.k)",
     ]
     view(script.conclude("inconc", "Preamble: stalled").records[-1])
     assert console.file.getvalue().splitlines()[-1] == "  awaited user profile"

@@ -176,6 +176,14 @@ def test_folders_are_searched_once_and_each_that_cannot_be_read_is_named(tmp_pat
     assert b"2 of the folders could not be read" in b"".join(render_sheet(matrix))
 
 
+def test_a_hole_in_a_journal_cannot_swallow_a_failure(tmp_path):
+    journal = run(1, PASS, FAIL, PASS, repeat=2).end().save(tmp_path) / "journal.jsonl"
+    whole = journal.read_bytes()
+    start, end = whole.index(b"Row 1", whole.index(b'"attempt": 2')), whole.rindex(b"Row 1")
+    journal.write_bytes(whole[:start] + bytes(end - start) + whole[end:])
+    assert "pass" not in [row.verdict for row in read(tmp_path).rows]
+
+
 def test_memory_does_not_follow_the_number_of_runs():
     document, peaks = json.dumps(run(1, PASS).result.as_json()), []
     for count in (10, 1000):
