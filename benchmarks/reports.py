@@ -78,11 +78,13 @@ def measure_summary(folder: Path, runs: int = 1000, plan: str = "all") -> Iterat
     """Summarises whole runs of five devices on four builds each, into all three formats."""
     passing_run(folder / "usual", plan, "--station", quick_station(folder))
     first, rest = (folder / "usual" / FILE_NAME).read_bytes().split(b"\n", 1)
-    header = json.loads(first)
+    header, result = json.loads(first), json.loads((folder / "usual" / "result.json").read_bytes())
     for number in range(runs):
         (out := folder / "runs" / str(number % 10) / str(number)).mkdir(parents=True)
         labels = {"device": f"phone-{number // 10 % 5}", "meta": {"build": f"7.{number // 50 % 4}"}}
         (out / FILE_NAME).write_bytes(json.dumps(header | labels).encode() + b"\n" + rest)
+        cases = [case | labels["meta"] for case in result["cases"]]
+        (out / "result.json").write_text(json.dumps(result | labels | {"cases": cases}, indent=2), "utf-8")
     files = [f"--out={folder / f'summary.{ending}'}" for ending in ("html", "csv", "json")]
     _, tenth = time_and_memory(*COMMAND, "summary", folder / "runs" / "0", *files)
     seconds, peak = time_and_memory(*COMMAND, "summary", folder / "runs", *files)

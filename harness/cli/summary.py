@@ -25,7 +25,8 @@ def summary(folders: Folders, out: Out = None, device: OnlyDevice = None, build:
     from harness.reports.console import print_matrix
     from harness.reports.folder import replace_file
     from harness.reports.matrix import Matrix
-    from harness.reports.summary import WRITERS, add_folders
+    from harness.reports.run_folders import add_folders
+    from harness.reports.summary import WRITERS
     from harness.reports.text import printable
     from harness.settings.errors import SettingsError, suggest
 

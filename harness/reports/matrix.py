@@ -281,6 +281,9 @@ class Matrix:
     def purpose_numbers(self) -> list[str]:
         return list(dict.fromkeys(number for case in self.columns.values() for number in case.purposes))
 
+    def clear(self) -> None:
+        self.runs, self.unread, self._rows = 0, [], {}
+
     def keep(self, device: str | None, build: str | None) -> None:
         """Drops the rows of other devices and builds. None stands for any."""
         self._rows = {

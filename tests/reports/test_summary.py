@@ -11,10 +11,12 @@ import pytest
 
 from harness.cases.catalogue import all_cases
 from harness.engine.requirements import not_applicable
+from harness.reports import run_folders
 from harness.reports.folder import write_reports
 from harness.reports.matrix import Matrix, Source
+from harness.reports.run_folders import add_folders
 from harness.reports.sign_off import render_sheet
-from harness.reports.summary import add_folders, render_csv
+from harness.reports.summary import render_csv
 from tests.support.journals import Script, words
 from tests.support.outside import program
 from tests.support.runs import mcxbench
@@ -45,7 +47,7 @@ def cell_of(*scripts):
 
 def read(*folders):
     matrix = Matrix()
-    add_folders(matrix, folders)
+    add_folders(matrix, list(folders))
     return matrix
 
 
@@ -155,6 +157,24 @@ def test_the_journal_counts_and_not_an_edited_result(tmp_path):
     stored = tmp_path / "result.json"
     stored.write_text(stored.read_text().replace('"fail"', '"pass"'))
     assert read(tmp_path).rows[0].verdict == "fail"
+
+
+def test_a_result_from_before_a_resume_is_not_used(tmp_path):
+    script = run(1, PASS, repeat=2).end("Ctrl-C")
+    write_reports(script.save(tmp_path / "resumed"))
+    write_reports(run(2, PASS).end().save(tmp_path / "between"))
+    script.start += 2 * 86400
+    script.add("resume", text="Resuming")
+    script.attempt(*FAIL).end().save(tmp_path / "resumed")
+    assert read(tmp_path).rows[0].verdict == "fail"
+
+
+def test_only_the_journals_that_the_matrix_rests_on_are_read_through(tmp_path, monkeypatch):
+    for day in range(5):
+        write_reports(run(day, PASS).end().save(tmp_path / str(day)))
+    skim, skimmed = run_folders._skim, []
+    monkeypatch.setattr(run_folders, "_skim", lambda folder: skimmed.append(folder.name) or skim(folder))
+    assert (read(tmp_path).runs, skimmed) == (5, ["4"])
 
 
 def test_a_failure_before_an_interruption_is_seen_in_a_skimmed_journal(tmp_path):
