@@ -10,7 +10,7 @@ import time
 from functools import partial
 from pathlib import Path
 
-from benchmarks import capture, lab, publish, real_time, reports, soak, start_up, steps
+from benchmarks import capture, lab, publish, real_time, reports, soak, start_up, steps, web
 from benchmarks.figures import Figure, Invalid, hardware, table
 from benchmarks.running import ROOT
 
@@ -26,6 +26,7 @@ ROWS = {
     "summary": reports.measure_summary,
     "check": capture.measure,
     "lab": lab.measure,
+    "web": web.measure,
 }
 
 
