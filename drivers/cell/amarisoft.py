@@ -1,6 +1,7 @@
 """The Amarisoft Callbox. Its configuration files set up the cell; this driver checks them, and drives it."""
 
 import json
+import re
 from collections.abc import Callable
 from typing import Annotated, Any
 
@@ -10,12 +11,13 @@ from drivers.base import Context, Diagnosis, matching
 from drivers.cell.amarisoft_link import AmarisoftLink
 from drivers.cell.common import lost_ue, same_apn
 from drivers.cell.options import CellOptions
-from drivers.errors import Outage, Refused
+from drivers.errors import LinkError, Outage, Refused
 from drivers.interfaces import Cell, Usim
 
 SIGNALLING_QCI = 69
 MEDIA_QCI = 65
 _MUTED = -200
+_HELD_ALREADY = re.compile("already|exist|duplicate|in use", re.IGNORECASE)
 _VOICE_RATES = {f"{kind}_bitrate_{way}": 64000 for kind in ("maximum", "guaranteed") for way in ("dl", "ul")}
 
 _Url = Annotated[
@@ -271,16 +273,31 @@ class Amarisoft(Cell[AmarisoftOptions]):
         if usim.res_length:
             entry["res_len"] = usim.res_length
         if usim.key_given:
-            self._delete_subscriber(usim.imsi)
+            self._replace_subscriber(entry)
+            return
         try:
-            self._mme.request("ue_add", {"ue_db": [entry]}, setting="add_usim", repeatable=False)
+            self._mme.request("ue_add", {"ue_db": [entry]}, setting="add_usim")
         except Refused as refusal:
-            if usim.key_given:
-                raise
+            if not _HELD_ALREADY.search(refusal.problem):
+                remedy = "If the core has this subscriber already, set add_usim to false"
+                raise Refused(refusal.device, refusal.problem, remedy, setting="add_usim") from None
             self.context.note(
-                f"{refusal.device} {refusal.problem}. The device file gives no usim.k, so any entry that the "
+                f"{refusal.device} {refusal.problem}. The device file gives no usim.k, so the entry that the "
                 f"core has for {usim.imsi} is kept"
             )
+
+    def _replace_subscriber(self, entry: dict[str, Any]) -> None:
+        """Deletes and adds. The pair is safe to repeat, although ue_add alone is not."""
+
+        def replace() -> None:
+            self._delete_subscriber(entry["imsi"])
+            self._mme.request("ue_add", {"ue_db": [entry]}, setting="add_usim", repeatable=False)
+
+        try:
+            replace()
+        except (LinkError, Refused) as glitch:
+            replace()
+            self.context.note(f"{glitch.device} {glitch.problem}; repeated")
 
     def _delete_subscriber(self, imsi: str, *, local: bool = True) -> None:
         """Deletes the entry if there is one. A refusal for any other cause makes ue_add fail next."""

@@ -283,7 +283,12 @@ class Bench:
                 emulators = self._virtual.start(given)
             values = run_values(given.ss_host, given.sip_port, folder, given.tls_port)
             context = Context(
-                self.clock, note=self.note, deviation=self.deviate, values=values, secrets=settings.secrets()
+                self.clock,
+                note=self.note,
+                deviation=self.deviate,
+                values=values,
+                secrets=settings.secrets(),
+                authorised=lambda: "service authorisation" in self.ss.status.stages,
             )
             self.drivers = make_drivers(settings, context, self._tracer(), emulators)
             self.user = User(self.mmi, self.prompter, self.timeouts.operator)

@@ -62,7 +62,7 @@ class Ui:
     ) -> bool:
         """Asks until a condition that reads the screen holds. Each read is slow, so they are spaced out.
 
-        A wait for the network has a `cue`, a cheap sign that it may be over. Until that comes, reads are rare.
+        A wait for the network has a `cue`, a cheap sign that it may be over. Until then, reads are rare.
         """
         clock, pauses = self.context.clock, chain([0], _PAUSES, repeat(_PAUSES[-1]))
         deadline = time.monotonic() + (self.options.timeout if timeout is None else timeout)

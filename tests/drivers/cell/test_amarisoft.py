@@ -96,6 +96,22 @@ def test_only_a_key_that_the_file_gives_replaces_a_lab_s_entry(given, held, ours
         assert ("gives no usim.k" in str(rig.seen.notes)) != ours
 
 
+@pytest.mark.parametrize("given", [False, True])
+@pytest.mark.parametrize("kind", ["error", "cut"])
+def test_a_glitch_in_adding_the_subscriber_is_ridden_out(given, kind):
+    with cell_rig("amarisoft") as rig:
+        rig.box.faults.inject(kind, "ue_add")
+        rig.cell.start(replace(USIM, key_given=given))
+        assert rig.box.ue_db[USIM.imsi].k == USIM.k and "ue_add" in str(rig.seen.notes)
+
+
+def test_a_lasting_refusal_of_the_subscriber_is_not_taken_for_a_lab_s_entry():
+    with cell_rig("amarisoft", timeout=0.3) as rig:
+        rig.box.faults.inject("error", "ue_add", times=None)
+        with pytest.raises(Refused, match=r"Internal error.*add_usim"):
+            rig.cell.start(replace(USIM, key_given=False))
+
+
 @pytest.mark.parametrize("spell", [str, hex, "{:08X}".format])
 def test_an_m_tmsi_given_as_text_pages_as_a_number(rig, spell):
     def get_ue(request):
