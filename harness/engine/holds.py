@@ -87,6 +87,11 @@ class Holds:
         finally:
             hold.released.set_result(None)
 
+    def before_look(self) -> None:
+        """Gives a console client the time to print all that it makes of the last NOTIFY."""
+        if not self._bench.mmi.runs_by_itself:
+            self._wait(lambda: False, self._bench.timeouts.hold * _BRIEF)
+
     def _coming_look(self) -> StepPlan | None:
         """Finds the step in which a driver looks for the result of the running step."""
         running = self._judge.step.plan

@@ -127,8 +127,11 @@ class LiveTest(Test):
         if self._skipped:
             return
         bench, judge, wanted = self._bench, self._judge, wording(indication, values)
+        self._holds.before_look()
         sighting = bench.user.shows(indication, values, bench.timeouts.indication, by_hand=judge.step.by_hand)
         sentence = f"The MMI does not show {wanted}" + (f": {sighting.detail}" if sighting.detail else "")
+        if not bench.mmi.runs_by_itself and indication in bench.user.repertoire:
+            sentence += ". Output counts only from the SS's message that reports it"
         finding = conduct.INDICATION.finding(
             Outcome(sighting.seen, "The MMI", sighting.detail, wanted, "", sentence)
         )

@@ -5,7 +5,7 @@ import re
 from lxml import etree
 
 from harness.mcptt.checks import NO_CLIENT_ID, NO_HISTORY, Outcome, Received, Result, check
-from harness.mcptt.content import children, text_of
+from harness.mcptt.content import children, text_of, uri_of
 from harness.mcptt.names import ALIAS_REQUEST, COMMAND, EXTENSIONS, FILTER, INFO, PIDF, RESOURCE_LISTS, Format
 from harness.sip.uri import same_uri
 
@@ -270,11 +270,14 @@ def _extras_in_pidf(seen: Received) -> list[str]:
     content, root = seen.content, seen.content.root(PIDF)
     if root is None or seen.topic is None or seen.interest is None:
         return []
-    own = set(content.listed(seen.topic.kind, seen.client_id))
+    tuples = content.tuples(seen.client_id)
+    targeted = uri_of(tuples[0], "id") if tuples else ""
     extras = [
-        f"the {extension.noun} {uri}" + (" for another client" if kind == seen.topic.kind else "")
+        f"the {extension.noun} {uri_of(entry, extension.attribute)} for the client {uri_of(one, 'id')}"
+        for one in content.tuples()
         for kind, extension in EXTENSIONS.items()
-        for uri in sorted({*content.listed(kind, None)} - (own if kind == seen.topic.kind else set()))
+        if kind != seen.topic.kind or not same_uri(uri_of(one, "id"), targeted)
+        for entry in one.iter(extension.tag(extension.element))
     ]
     take_over = any(text_of(one) in ("true", "1") for one in root.iter(EXTENSIONS["alias"].tag("take-over")))
     return extras + ["take-over"] * take_over

@@ -81,6 +81,7 @@ class Received:
     history_complete: bool = True
     #: The method of an earlier request that had the same Call-ID.
     call_id_used_by: str | None = None
+    branch_reused: bool = False
     #: Whether it is a PUBLISH or a MESSAGE that changes state.
     changes: bool = False
     # Of a SUBSCRIBE: whether the user has asked to end the subscription to its topic.
@@ -93,6 +94,10 @@ class Received:
     repeats: bool = False
     refresh: bool = False
     interest: Interest | None = None
+    #: What the publication that SIP-If-Match names is about.
+    tagged_topic: Topic | None = None
+    #: The client for which the UE has published what this user now has.
+    published_client: str = ""
     # Of a MESSAGE:
     selection: Selection | None = None
 

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeVar
 
 from harness.mcptt.checks import DialogKey, Interest, KnownDialog, Received, Selection, Table
-from harness.mcptt.content import ENCRYPTED, Content
-from harness.mcptt.header_checks import event_of
+from harness.mcptt.content import ENCRYPTED, Content, uri_of
+from harness.mcptt.header_checks import event_of, own_via
 from harness.mcptt.names import (
     ALIAS_REQUEST,
     COMMAND,
@@ -31,7 +31,7 @@ from harness.sip.uri import same_uri
 KeyT = TypeVar("KeyT")
 ValueT = TypeVar("ValueT")
 
-MAX_REMEMBERED = 1024  # of each: entity tags, p-ids, dialogs, Call-IDs and users. The oldest gives way.
+MAX_REMEMBERED = 1024  # of each: entity tags, p-ids, dialogs, users and so on. The oldest gives way.
 _MAX_SPELLINGS = 32
 
 
@@ -49,6 +49,8 @@ class _Listing:
     current: frozenset[str] = frozenset()
     #: Whether the client has named `current` itself.
     published: bool = False
+    #: The ID of the client that it named them for.
+    client: str = ""
     #: What the user held when the test body began, or has asked for since, and has not left.
     held: frozenset[str] = frozenset()
     asked: frozenset[str] = frozenset()
@@ -75,6 +77,7 @@ class ClientModel:
         self._p_ids: dict[int, None] = {}
         self._dialogs: dict[DialogKey, KnownDialog] = {}
         self._calls: dict[int, tuple[str, int]] = {}
+        self._branches: dict[int, None] = {}
         self._unsubscribed: set[Topic] = set()
         self._selection: Selection | None = None
 
@@ -136,6 +139,7 @@ class ClientModel:
         seen = Received(request, content, self.psi, self.client_id, dialog=dialog, role=role)
         seen.user, seen.transport, seen.history_complete = self.user, transport, self.complete
         seen.call_id_used_by = self._earlier_use_of_call_id(request)
+        seen.branch_reused = hash(own_via(request).branch) in self._branches
         if request.method == "SUBSCRIBE":
             seen.topic = dialog.topic if dialog else self._subscribed_topic(seen)
             seen.unsubscribed = seen.topic in self._unsubscribed
@@ -178,7 +182,9 @@ class ClientModel:
             self._accept_publish(seen, entity_tag)
 
     def note_call(self, request: Request) -> None:
-        """Notes that a request, such as a REGISTER, has used its Call-ID."""
+        """Notes that a request, such as a REGISTER, has used its Call-ID and its branch."""
+        if branch := own_via(request).branch:
+            remember(self._branches, hash(branch), None)
         remember(self._calls, hash(request.call_id), (request.method, request.cseq))
 
     def forget_publication(self, entity_tag: str) -> None:
@@ -198,6 +204,7 @@ class ClientModel:
     def told(self, request: Request, content: Content) -> None:
         """Takes a NOTIFY or a MESSAGE of the network, with its opened body."""
         if request.method == "MESSAGE":
+            self.note_call(request)
             self.told_in_message(content)
             return
         self.told_statuses(content.statuses("affiliation"), content.entity or "")
@@ -271,6 +278,7 @@ class ClientModel:
             seen.changes = not other and request.expires == 0  # The client logs off from MCPTT.
             return
         of_tag, kind = publication.topic if publication else None, content.presence_kind
+        seen.tagged_topic = of_tag
         if kind or content.has(INFO):
             user = self.canonical(content.request_uri or content.entity or self.user)
             seen.topic = Topic(kind or (of_tag.kind if of_tag else "affiliation"), user)
@@ -286,6 +294,7 @@ class ClientModel:
         listing = self._listings.get(topic, _Listing())
         seen.listed = frozenset(map(self.canonical, seen.content.listed(topic.kind, self.client_id)))
         wanted = seen.wanted = frozenset() if seen.request.expires == 0 else seen.listed
+        seen.published_client = listing.client
         seen.p_id = next(filter(None, seen.content.p_ids(topic.kind)[:1]), None)
         seen.p_id_reused = hash(seen.p_id) in self._p_ids
         seen.repeats = wanted == listing.current and (self._knows_wishes or listing.published)
@@ -308,6 +317,7 @@ class ClientModel:
         if seen.topic and seen.wanted is not None:
             listing = self._listing(seen.topic)
             listing.current, listing.published = seen.wanted, True
+            listing.client = uri_of(seen.content.tuples()[0], "id") if seen.wanted else ""
             selection = self._selection
             if selection and any(_may_be(group, selection.group) for group in seen.wanted):
                 self._selection = selection._replace(published=True)

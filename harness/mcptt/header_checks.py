@@ -5,7 +5,7 @@ from urllib.parse import unquote
 from harness.mcptt.checks import NO_HISTORY, DialogKey, Outcome, Received, Result, Unchecked, check
 from harness.mcptt.names import ICSI, Topic
 from harness.sip.dialog import dialog_key
-from harness.sip.headers import parse_name_addr, parse_via, split_params
+from harness.sip.headers import Via, parse_name_addr, parse_via, split_params
 from harness.sip.message import Request
 from harness.sip.uri import same_uri
 
@@ -13,6 +13,12 @@ from harness.sip.uri import same_uri
 def event_of(request: Request) -> str | None:
     header = request.header("Event")
     return None if header is None else split_params(header)[0].lower()
+
+
+def own_via(request: Request) -> Via:
+    """Returns the Via that the UE wrote, which is the last one behind a proxy."""
+    vias = request.values("Via")
+    return parse_via(vias[-1]) if len(vias) > 1 else request.via
 
 
 def is_initial(seen: Received) -> bool:
@@ -35,11 +41,11 @@ def request_uri(seen: Received) -> Result:
 
 @check("via-branch")
 def via_branch(seen: Received) -> Outcome:
-    """The UE's Via has a branch that begins with the magic cookie."""
-    via = parse_via(seen.request.values("Via")[-1]) if seen.proxied else seen.request.via
-    cookie = "z9hG4bK"
-    ok = via.branch.startswith(cookie.lower())
-    return Outcome(ok, "The Via branch", via.params.get("branch"), f"one that begins with {cookie}", "Via:")
+    """The UE's Via has a new branch that begins with the magic cookie."""
+    via, cookie = own_via(seen.request), "z9hG4bK"
+    ok = via.branch.startswith(cookie.lower()) and not seen.branch_reused
+    received = f"{via.params['branch']} again" if seen.branch_reused else via.params.get("branch")
+    return Outcome(ok, "The Via branch", received, f"a new one that begins with {cookie}", "Via:")
 
 
 @check("via-transport")
@@ -153,6 +159,15 @@ def entity_tag(seen: Received) -> Result:
     return _header(seen, "SIP-If-Match", seen.entity_tag_known, expected)
 
 
+@check("entity-tag-topic")
+def entity_tag_topic(seen: Received) -> Outcome | None:
+    """SIP-If-Match names a publication about the same user and the same kind of status."""
+    if seen.tagged_topic is None or seen.content.masked:
+        return None
+    received, expected = f"the tag of {seen.tagged_topic}", f"that of {seen.topic}, or none"
+    return Outcome(seen.tagged_topic == seen.topic, "SIP-If-Match", received, expected, "SIP-If-Match:")
+
+
 @check("dialog")
 def dialog(seen: Received, topic: Topic | None, key: DialogKey | None) -> Result:
     """An in-dialog SUBSCRIBE has the Call-ID and the tags of its subscription."""
@@ -163,6 +178,10 @@ def dialog(seen: Received, topic: Topic | None, key: DialogKey | None) -> Result
         return NO_HISTORY
     ok = seen.dialog is not None and topic in (None, seen.dialog.topic) and key in (None, seen.dialog.key)
     tags = f"Call-ID {request.call_id}, From tag {request.from_.tag}, To tag {request.to.tag}"
+    if (event_id := split_params(request.header("Event") or "")[1].get("id")) is not None:
+        tags += f", Event id {event_id}"
+    if seen.dialog and not ok:
+        tags += f", which is about {seen.dialog.topic}"
     expected = f"that of a current subscription{f' to {topic}' if topic else ''}"
     if key and key != dialog_key(request):
         expected += f" (Call-ID {key[0]}, From tag {key[2]}, To tag {key[1]})"
@@ -180,6 +199,16 @@ def dialog_target(seen: Received) -> Outcome | None:
     uri, target = seen.request.uri, seen.dialog.ss_contact
     mark = f"{seen.request.method} {uri}"
     return Outcome(same_uri(uri, target), "Request-URI", uri, f"the SS's Contact {target}", mark)
+
+
+@check("dialog-contact")
+def dialog_contact(seen: Received) -> Outcome | None:
+    """An in-dialog SUBSCRIBE has a Contact, since it refreshes the dialog's target."""
+    return (
+        None
+        if is_initial(seen)
+        else _header(seen, "Contact", bool(seen.request.lines("Contact")), "an address")
+    )
 
 
 @check("dialog-cseq")

@@ -56,6 +56,18 @@ def client_tuple(seen: Received, own: bool | None) -> Result:
     return Outcome(ok, "The PIDF's tuple id", ", ".join(ids) or None, expected, mark="tuple")
 
 
+@check("pidf-same-client")
+def same_client(seen: Received) -> Outcome | None:
+    """A change of another user's groups is for the client that the UE published them for."""
+    ids = [uri_of(one, "id") for one in seen.content.tuples()]
+    if not (ids and seen.published_client):
+        return None
+    expected = f"{seen.published_client}, as in the PUBLISH before"
+    return Outcome(
+        _among(seen.published_client, ids), "The PIDF's tuple id", ", ".join(ids), expected, "tuple"
+    )
+
+
 @check("pidf-lists")
 def lists(seen: Received, kind: Kind, uri: str) -> Outcome | None:
     """The PIDF lists the group or alias that the user asked for."""

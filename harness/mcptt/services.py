@@ -53,14 +53,15 @@ def _is_mcptt(request: Request, psi: str) -> bool:
     if marks in ([True, True], [False, False]):
         return all(marks)
     parts = _parts(request)
+    types = {part.content_type for part in parts}
+    if INFO.content_type not in types and any(one.startswith(_OTHER_BODIES) for one in types):
+        return False
     if any(map(_is_mcptt_body, parts)):
         logs_off = (
             request.method == "PUBLISH" and event_of(request) == "poc-settings" and request.expires == 0
         )
         return not (logs_off and False in marks)
-    if False in marks or any(part.content_type.startswith(_OTHER_BODIES) for part in parts):
-        return False
-    return in_dialog or True in marks
+    return False not in marks and (in_dialog or True in marks)
 
 
 def _is_mcptt_body(part: Part) -> bool:

@@ -53,6 +53,7 @@ def any_request(method: str, topic: Topic | None = None) -> Table:
         return table.derive(
             header.dialog(topic, None).by("RFC 3261 12.2.1.1"),
             header.dialog_target().by("RFC 3261 12.2.1.1"),
+            header.dialog_contact().warn_by("RFC 3261 12.2.1.1"),
             header.dialog_cseq().by("RFC 3261 12.2.1.1"),
             header.dialog_parties().by("RFC 3261 12.2.1.1"),
             header.contact().when(is_initial).by("RFC 3261 8.1.1.8"),
@@ -171,6 +172,8 @@ def _publish(kind: Kind, user: str, summary: str, wish: Wish | None, *, own: boo
         pidf.adds_nothing_unasked(Topic(kind, user)).by(f"{clause}, item 6a"),
         pidf.drops_nothing_unasked(Topic(kind, user)).by(f"{clause}, item 6a"),
         pidf.client_tuple(own).by(f"{clause}, item 6b"),
+        pidf.same_client().when(lambda _: own is False).warn_by(f"{clause}, item 6b"),
+        header.entity_tag_topic().warn_by("RFC 3903 4.4"),
         pidf.no_server_attributes(kind).by(f"{clause}, item 6c"),
         pidf.p_id(kind).by(p_id_item),
         pidf.p_id_unique(kind).by(p_id_item),

@@ -175,6 +175,10 @@ class McpttServer:
         self.subscriptions.end_lapsed()
         self.publications.end_lapsed(request)
         state.client.client_id = state.client_id
+        if (
+            sent := self.changes.last_message
+        ) and sent.request:  # Its Call-ID is known only once it has left.
+            state.client.note_call(sent.request)
         seen = state.client.examine(
             request, open_body, transaction.flow.transport, another_stack=another_stack
         )

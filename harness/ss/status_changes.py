@@ -24,6 +24,7 @@ class StatusChanges:
         self._state = state
         self._subscriptions = subscriptions
         self._outbox = outbox
+        self.last_message: Sent | None = None
         #: The last piece of work on each topic. The next waits for it, so that changes keep their order.
         self._latest: dict[Topic | None, asyncio.Task[None]] = {}
 
@@ -66,7 +67,9 @@ class StatusChanges:
     def send(self, message: SsMessage) -> Started:
         documents = {body.content_type: [parse_xml(body.data)] for body in message.bodies if body.is_xml}
         self._state.client.told_in_message(Content(documents))
-        return self._outbox.message(message)
+        started = self._outbox.message(message)
+        self.last_message = started[0]
+        return started
 
     def _in_turn(self, topic: Topic | None, work: Callable[[], Coroutine[Any, Any, None]]) -> None:
         before = self._latest.get(topic)

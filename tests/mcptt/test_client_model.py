@@ -187,6 +187,8 @@ def test_the_topic_of_a_publish_is_found_even_if_parts_are_missing(ue, parts, to
         ("PUBLISH", [info(), pidf()], VIDEO, "other service"),
         ("PUBLISH", [VIDEO_INFO], {"P_Preferred_Service": VIDEO_ICSI}, "other service"),
         ("PUBLISH", [VIDEO_INFO], {"P_Preferred_Service": None}, "other service"),
+        ("PUBLISH", [VIDEO_INFO, pidf()], {"P_Preferred_Service": VIDEO_ICSI}, "other service"),
+        ("PUBLISH", [VIDEO_INFO, info()], {"P_Preferred_Service": VIDEO_ICSI}, "procedure"),
         ("PUBLISH", [PRESENCE], {"uri": VIDEO_PSI}, "other service"),
         ("PUBLISH", [PRESENCE], {"uri": PUBLIC_ID, "P_Preferred_Service": None}, "other service"),
         ("PUBLISH", [info()], {"uri": VIDEO_PSI, "Event": "poc-settings", "Expires": 0}, "other service"),
@@ -446,3 +448,36 @@ def test_a_notify_that_may_be_the_awaited_one_counts(unknown, group):
     ue.ask(listing(ue, group))
     notify(ue, "affiliated", group, "" if unknown == "entity" else A)
     assert ue.captured(result(ue))[0] == set()
+
+
+def test_a_branch_serves_one_request_whatever_the_method(ue):
+    via = "SIP/2.0/TCP 192.0.2.1"
+    ue.ask(ue.subscribe(info(), Via=f"{via};branch=z9hG4bKonce"))
+    ue.ask(ue.subscribe(info(), Via=via))
+    assert ue.background(ue.select(Via=f"{via};branch=z9hG4bKonce")) == {"via-branch?"}
+    assert not ue.seen(ue.select(Via=via)).branch_reused
+
+
+def test_the_call_id_of_the_networks_message_is_not_new(ue):
+    ue.hears("MESSAGE", info(), Call_ID="the-networks")
+    assert ue.background(ue.select(Call_ID="the-networks")) == {"call-id?"}
+
+
+def for_b(ue, client, *groups, **changes):
+    document = edited(pidf(*groups, user=B), CLIENT, client)
+    return ue.publish(info(B), document, **({} if groups else {"Expires": 0}) | changes)
+
+
+def test_the_tag_of_another_users_publication_warns(ue):
+    tag = ue.ask(listing(ue, GROUP_A))["SIP-ETag"]
+    request = for_b(ue, "urn:uuid:b", GROUP_D, SIP_If_Match=tag)
+    assert ue.step(tables.affiliation(B, GROUP_D, own=False), request) == {"entity-tag-topic?"}
+
+
+@pytest.mark.parametrize(("client", "found"), [("urn:uuid:b", set()), ("urn:uuid:c", {"pidf-same-client?"})])
+def test_another_user_leaves_a_group_at_the_client_that_joined_it(ue, client, found):
+    join_b, leave_b = (table(B, GROUP_D, own=False) for table in (tables.affiliation, tables.deaffiliation))
+    ue.step(join_b, for_b(ue, "urn:uuid:b", GROUP_D))
+    assert ue.step(leave_b, for_b(ue, client)) == found
+    assert ue.step(join_b, for_b(ue, "urn:uuid:d", GROUP_D)) == set()
+    assert ue.step(leave_b, ue.publish(info(B), Expires=0)) == {"pidf"}

@@ -218,7 +218,8 @@ def test_a_new_subscribe_is_judged(ue, table, parts, headers, found):
 @pytest.mark.parametrize(
     ("change", "found"),
     [
-        (lambda ue, first: {"P_Preferred_Service": None, "Contact": None}, ""),
+        (lambda ue, first: {"P_Preferred_Service": None}, ""),
+        (lambda ue, first: {"Contact": None}, "dialog-contact?"),
         (lambda ue, first: {"To": f"<{PSI}>", "uri": PSI, "Call_ID": "new"}, "dialog"),
         (lambda ue, first: {"Call_ID": "other"}, "dialog"),
         (lambda ue, first: {"within": ue.ask(ue.subscribe(info(B), cseq=1))}, "dialog"),
@@ -346,3 +347,8 @@ def test_a_type_is_compared_as_text_and_not_as_a_uri(ue):
 def test_an_alias_does_not_hide_a_group_of_the_same_name(ue):
     request = ue.publish(info(), alias_pidf(ALIAS, extra=GROUP.replace(GROUP_B, ALIAS)))
     assert ue.step(tables.alias_activation(A, ALIAS), request) == {"nothing-more"}
+
+
+def test_a_second_tuple_that_lists_the_asked_group_does_more_than_was_asked(ue):
+    other = f'</tuple><tuple id="urn:uuid:other"><status>{GROUP.replace(GROUP_B, GROUP_D)}</status></tuple>'
+    assert ue.step(join(), ue.publish(info(), edited(LIST, "</tuple>", other))) == {"nothing-more"}

@@ -3,7 +3,7 @@ import re
 import pytest
 
 from harness.cases.procedures.status_change import joins
-from harness.mcptt import tables
+from harness.mcptt import messages, tables
 from harness.ss.exchange import Hold
 from tests.support.live_ss import live_ss
 from tests.support.raw_ue import (
@@ -223,3 +223,10 @@ def test_another_services_subscription_is_served_and_never_judged(ss, ue):
     assert (accepted.status, ue.accept().body) == (200, b"")
     assert ue.ask(ue.subscribe(within=accepted, Expires=0, P_Preferred_Service=None)).status == 200
     assert (ss.taken(step), step.near_misses, ss.warnings()) == (None, [], [])
+
+
+def test_a_request_with_the_call_id_of_the_sss_message_fails(ss, ue):
+    step = ss.expect(JOIN)
+    ss.simulator.send(messages.affiliation_request(user=A, asker=A, group=GROUP_D))
+    ue.ask(ue.publish(info(), pidf(GROUP_A, GROUP_D), Call_ID=ue.take()["Call-ID"]))
+    assert ss.failed(step) == ["call-id"]

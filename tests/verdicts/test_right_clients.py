@@ -23,7 +23,8 @@ MIXES = {
     "lists-deactivated-alias unsubscribe-as-own-user fetches-first leaves-mcvideo",
     "tls": "invalid-contact tight-digest xml-prefixes xml-utf-16 p-id-first lone-part-in-multipart "
     "two-accept-contact-lines notify-only-from-psi waits-for-p-id unprefixed-command-only folded-headers "
-    "odd-case-headers clear-pidf reports-location",
+    "odd-case-headers clear-pidf reports-location one-entity-tag forgets-target-client "
+    "no-contact-in-dialog",
 }
 # Those that are slow, or need settings of their own.
 ALONE = {

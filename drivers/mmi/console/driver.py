@@ -8,7 +8,7 @@ import shutil
 import sys
 import threading
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -17,7 +17,7 @@ from drivers.base import Context, Diagnosis
 from drivers.errors import ClientExited, DriverError, LinkError, ProfileError, Unsupported
 from drivers.interfaces import Mmi, Sighting
 from drivers.mmi.console.echo import TELLING, EchoMask
-from drivers.mmi.console.output import KEPT, Output, answer
+from drivers.mmi.console.output import KEPT, Output, after_retraction, answer
 from drivers.mmi.console.profile import ConsoleOptions, exchanges
 from drivers.mmi.text import Values, fill, pattern, shorten
 from drivers.mmi.vocabulary import PLACEHOLDER
@@ -31,6 +31,8 @@ _NOT_TEXT = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 _AFTER_PROMPT = 0.05
 #: The most seconds that a client without `ready` gets to come to rest.
 _START_UP = 2
+# A later line with the one takes back the other.
+_OPPOSITES = {"affiliated": "not_affiliated", "not_affiliated": "affiliated"}
 
 
 @dataclass
@@ -139,7 +141,15 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
             raise Unsupported(self._name, problem, setting="indications")
         session = self._running()
         expression, position = pattern(entry.expect, self._values(values)), session.window
-        line = self._watch(session, expression, position, timeout, eager=False)
+        opposite = self.options.indications.get(_OPPOSITES.get(indication, ""))
+
+        def standing(text: str) -> str:
+            if opposite is None:
+                return text
+            retraction = pattern(opposite.expect, self._values(values))
+            return after_retraction(text, expression, retraction, values.get("group", ""))
+
+        line = self._watch(session, expression, position, timeout, eager=False, trim=standing)
         if line is not None:
             return Sighting(True, f'"{shorten(self._passwords.hide(line))}"')
         if session.output.lost_since(position):
@@ -235,7 +245,14 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
         return position
 
     def _watch(
-        self, session: _Session, expression: re.Pattern[str], position: int, timeout: float, *, eager: bool
+        self,
+        session: _Session,
+        expression: re.Pattern[str],
+        position: int,
+        timeout: float,
+        *,
+        eager: bool,
+        trim: Callable[[str], str] = str,
     ) -> str | None:
         """Waits for a matching line. Unless `eager`, an unfinished one counts only when the time is up."""
         line = None
@@ -243,7 +260,7 @@ class ConsoleMmi(Mmi[ConsoleOptions]):
         def look(complete: bool = eager) -> bool:
             nonlocal line
             ended = session.process.status is not None
-            text = session.output.since(position)
+            text = trim(session.output.since(position))
             with self._lock:
                 sent = [command for commands in session.sent.values() for command in commands]
             line = answer(expression, text, sent, complete=complete or ended)

@@ -49,6 +49,18 @@ def answer(expression: re.Pattern[str], text: str, sent: Collection[str], *, com
     return text[start:end].strip()
 
 
+def after_retraction(text: str, wanted: re.Pattern[str], opposite: re.Pattern[str], subject: str) -> str:
+    """Returns the text after the last line about `subject` that says the opposite of what is wanted."""
+    if not search(opposite, text):
+        return text
+    lines = text.split("\n")
+    for number in reversed(range(len(lines))):
+        line = f"{lines[number]}\n"
+        if subject in line and search(opposite, line) and not search(wanted, line):
+            return "\n".join(lines[number + 1 :])
+    return text
+
+
 class Output:
     """Holds the output, for any thread. A position counts the characters since the client started."""
 

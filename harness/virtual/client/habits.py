@@ -19,6 +19,7 @@ from harness.virtual.client.edits import (
     rewrite_head,
     rewrite_header,
     rewrite_xml,
+    set_attribute,
     set_header,
     set_message,
     set_part,
@@ -123,6 +124,11 @@ async def _repeat(session: Session, values: Values) -> None:
 
 async def _keep_removed_tag(session: Session, values: Values) -> None:
     values["publication"].entity_tag = values["publication"].issued_tag
+
+
+async def _borrow_own_tag(session: Session, values: Values) -> None:
+    own = session.publication("presence", session.account.mcptt_id)
+    session.publication("presence", values["user"]).entity_tag = own.entity_tag
 
 
 async def _register_anew(session: Session, values: Values) -> None:
@@ -306,6 +312,12 @@ _habit("repeats-publish", "Sends each PUBLISH a second time, with the same p-id"
        on_event("after", "published", _repeat), warns="p-id-unique")
 _habit("keeps-removed-tag", "Names a publication that it has removed, and starts afresh on the 412",
        on_event("after", "published", _keep_removed_tag), warns="entity-tag")
+_habit("one-entity-tag", "Names its own publication when it changes another user's groups",
+       on_event("before", "affiliate", _borrow_own_tag), warns="entity-tag-topic entity-tag")
+_habit("forgets-target-client", "De-affiliates another user under a client ID that it has not used before",
+       on_request("deaffiliate-other", set_attribute("tuple", "id", "urn:uuid:0")), warns="pidf-same-client")
+_habit("no-contact-in-dialog", "An in-dialog SUBSCRIBE has no Contact",
+       on_request("resubscribe-* unsubscribe-*", drop_header("Contact")), warns="dialog-contact")
 _habit("registers-anew", "Ends its registration and registers again before it renews a subscription",
        on_event("before", "resubscribe_settings", _register_anew), warns="stays-registered")
 _habit("subscribes-again", "Subscribes to a user's affiliations again as soon as it has unsubscribed",
