@@ -21,8 +21,8 @@ _INTRODUCTION = """\
 
 This page shows what each step of each test case checks, the clause that each check rests on, and the faults
 of the reference client that trip it. The UE is the device under test, the SS is the System Simulator that
-plays the network, the MMI is the UE's man-machine interface, and a TP is a test purpose. `make docs` generates
-the page from the code and from `tools/interpretations.md`.
+plays the network, the MMI is the UE's man-machine interface, and a TP is a test purpose. `make docs`
+generates the page from the code and from `tools/interpretations.md`.
 
 [Test cases](#test-cases) · [Checks](#checks) · [Preamble](#preamble) · [Requirements](#requirements) ·
 [Interpretations](#interpretations) · [Mutation](#mutation-of-the-verdict-code)
