@@ -53,6 +53,8 @@ class Finger:
         #: The address of the field that this action has typed into, until a key is pressed.
         self._typed: Mapping[str, object] | None = None
         self._was_authorised = False
+        #: The `if_shown` steps whose element did not show last time.
+        self._not_shown: set[str] = set()
 
     def run(self, name: str, steps: Sequence[Step], values: Mapping[str, str]) -> None:
         self._last_tap, self._typed, self._was_authorised = None, None, self._context.authorised()
@@ -103,6 +105,7 @@ class Finger:
                 continue
             self._context.trace("tx", label)
             if step.if_shown and step.or_shown:
+                self._context.clock.sleep(0 if self._fresh else _SETTLE / 2)
                 if self._which(step.if_shown, step.or_shown, what, values):
                     self._run(name, step.then or (), values)
             else:
@@ -144,8 +147,12 @@ class Finger:
             either = screen.find(wanted, values) or screen.find(other, values)
             return "" if either else f"found neither it nor {spell(other, values)}"
 
-        cue = self._just_authorised if what.startswith("log_in:") and self._fresh is None else None
-        return bool(self._await(wanted, what, obstacle, other, cue=cue).find(wanted, values))
+        # An app that showed no log-in form last time is busy with the network, which the SS can tell.
+        busy = what.startswith("log_in:") and what in self._not_shown and self._fresh is None
+        screen = self._await(wanted, what, obstacle, other, cue=self._just_authorised if busy else None)
+        shown = bool(screen.find(wanted, values))
+        (self._not_shown.discard if shown else self._not_shown.add)(what)
+        return shown
 
     def _screen(self, what: str, *selectors: Selector) -> Screen:
         packages = [selector.package for selector in selectors]

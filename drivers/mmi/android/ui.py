@@ -17,7 +17,7 @@ from drivers.mmi.text import Values, shorten
 
 #: Seconds between the reads of one wait. The last repeats.
 _PAUSES = (0.06, 0.25, 0.4)
-_UNCUED_PAUSE = 0.7
+_UNCUED_PAUSE = 1.0
 #: A screen that takes longer is noted, and a dialog that lingers longer is tapped again.
 SLOW = 1.0
 _MAX_PAGES = 40
@@ -64,7 +64,7 @@ class Ui:
 
         A wait for the network has a `cue`, a cheap sign that it may be over. Until then, reads are rare.
         """
-        clock, pauses = self.context.clock, chain([0], _PAUSES, repeat(_PAUSES[-1]))
+        clock, pauses = self.context.clock, chain(_PAUSES[1:] if cue else (0, *_PAUSES), repeat(_PAUSES[-1]))
         deadline = time.monotonic() + (self.options.timeout if timeout is None else timeout)
         while True:
             left = max(deadline - time.monotonic(), 0)
