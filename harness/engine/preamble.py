@@ -195,9 +195,13 @@ def _stages_of(device: Device) -> list[Stage]:
 def await_log_in(bench: Bench) -> str:
     """Waits for the last stage. Returns where the UE stopped and why, or nothing if it got through."""
 
+    began = time.monotonic()
+
     def over() -> bool:
-        _accept_remembered(bench)
-        return not _awaited(bench) or _has_given_up(bench)
+        # What the UE tried before its user logged in does not shorten the time that it gets now.
+        idle = time.monotonic() - max(began, bench.ss.status.progress.last_attempt)
+        _accept_remembered(bench, idle)
+        return not _awaited(bench) or (idle >= bench.timeouts.refused and _is_refused_for_good(bench))
 
     in_time = bench.await_ue(over, bench.timeouts.preamble)
     if not _awaited(bench):
@@ -248,19 +252,16 @@ def _awaited(bench: Bench) -> list[str]:
     return awaited
 
 
-def _idle_seconds(bench: Bench) -> float:
-    return time.monotonic() - bench.ss.status.progress.last_attempt
-
-
-def _has_given_up(bench: Bench) -> bool:
-    """Tells whether the UE was refused for good, and has tried no stage since for `timeouts.refused`."""
+def _is_refused_for_good(bench: Bench) -> bool:
     final = {stage for stage, refusal in _open_refusals(bench).items() if refusal.final}
-    if bench.mmi.manual or "log_in" not in bench.user.repertoire:
-        final.discard("sign-in")  # A person who mistyped the password needs time to type it again.
-    return bool(final) and _idle_seconds(bench) >= bench.timeouts.refused
+    by_hand = bench.mmi.manual or "log_in" not in bench.user.repertoire
+    if by_hand and "sign-in" in _missing_stages(bench):
+        # A person needs time to sign in again, after a mistyped password or with a stale token.
+        return "SIP registration" in final
+    return bool(final)
 
 
-def _accept_remembered(bench: Bench) -> None:
+def _accept_remembered(bench: Bench, idle: float) -> None:
     """Lets what the UE was given earlier satisfy a stage, once it is authorised and asks for no more."""
     timeouts, refusals = bench.timeouts, _open_refusals(bench)
     pause = 6 * timeouts.quiet if timeouts.remembered is None else timeouts.remembered
@@ -268,6 +269,6 @@ def _accept_remembered(bench: Bench) -> None:
     if (
         stages
         and "service authorisation" in bench.ss.status.stages
-        and (bench.ss.quiet_for(pause) or _idle_seconds(bench) >= pause + _MOST_SETTLING_S)
+        and (bench.ss.quiet_for(pause) or idle >= pause + _MOST_SETTLING_S)
     ):
         bench.ss.accept_remembered(stages)

@@ -26,7 +26,7 @@ def verify_token(state: State, token: str, service: Literal["ptt", "config", "gr
     try:
         state.http.verify_token(token, service)
     except TokenError as error:
-        state.observer.refused(stage, str(error), final=True)
+        state.observer.refused(stage, str(error), final=error.final)
         raise Refusal(403, f"101 service authorisation failed: {error}") from None
 
 

@@ -47,7 +47,13 @@ class ProgressTracker:
             self._journal.record("stage", stage=stage, note=note)
         else:
             self._journal.record("stage", stage=stage)
-        self.progress = replace(self.progress, reached=(*self.progress.reached, stage))
+        refusals = self.progress.refusals
+        if stage in ("sign-in", "token"):  # With a new token, what was refused before may succeed.
+            refusals = {
+                one: why if one == "SIP registration" else replace(why, final=False)
+                for one, why in refusals.items()
+            }
+        self.progress = replace(self.progress, reached=(*self.progress.reached, stage), refusals=refusals)
         self._attempted(stage, None)
 
     def refused(self, stage: Stage, refusal: StageRefusal) -> None:

@@ -34,6 +34,7 @@ class Deliveries:
         self._holders: set[str] = set()
         self._delivered: list[str] = []
         self._announced: set[str] = set()
+        self._asked: set[Stage] = set()
         self._earlier_by_token: set[str] = set()
         self._earlier_by_client_id: set[str] = set()
 
@@ -47,6 +48,10 @@ class Deliveries:
         """Notes that a NOTIFY has told the client which version is current."""
         self._announced.add(f"{stage} {version}")
 
+    def asked(self, stage: Stage) -> None:
+        """Notes that the client has asked for a document, whether or not it gets it."""
+        self._asked.add(stage)
+
     def delivered(self, stage: Stage, version: str) -> None:
         if (entry := f"{stage} {version}") not in self._delivered:
             self._delivered = [*self._delivered, entry][-_MAX_VERSIONS:]
@@ -59,7 +64,8 @@ class Deliveries:
         A kept token shows that the client keeps things. A client ID may be fixed in a client that keeps
         nothing, so it counts only if the client was told the version and did not ask for it.
         """
-        earlier = self._earlier_by_token | (self._earlier_by_client_id & self._announced)
+        declined = set() if stage in self._asked else self._announced
+        earlier = self._earlier_by_token | (self._earlier_by_client_id & declined)
         return [version for version in current if f"{stage} {version}" in earlier]
 
     def prune(self) -> None:

@@ -31,6 +31,13 @@ SCOPES: dict[Service, tuple[str, str]] = {
 class TokenError(ValueError):
     """A token is not good for this use. The text names the cause."""
 
+    #: Whether a sound client cannot get over it by itself.
+    final = True
+
+
+class TokenExpired(TokenError):
+    final = False
+
 
 class Tokens:
     def __init__(self, site: Site, keys: KeyStore, shown: Callable[[str], None]) -> None:
@@ -77,7 +84,7 @@ class Tokens:
         if claims["token_use"] != use:
             raise TokenError(f"the {claims['token_use']} token came in place of the {use} token")
         if time.time() >= claims["exp"]:
-            raise TokenError(
+            raise TokenExpired(
                 f"the {use} token expired at {datetime.fromtimestamp(claims['exp'], UTC):%F %T} UTC"
             )
         if claims["mcptt_id"] != self._site.pixit.user_a:
@@ -107,7 +114,7 @@ class Tokens:
         try:
             self.verify(token, service)
         except TokenError as error:
-            raise _unauthorised(str(error), 'Bearer error="invalid_token"', final=True) from None
+            raise _unauthorised(str(error), 'Bearer error="invalid_token"', final=error.final) from None
 
 
 def _unauthorised(reason: str, challenge: str, *, final: bool) -> HttpRefusal:

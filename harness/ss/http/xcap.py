@@ -42,6 +42,8 @@ class DocumentServer:
                     "a group key comes only in the NOTIFY of a subscription" if auid else "no such document"
                 )
                 raise HttpRefusal(404, reason, final=False)
+        if kind.stage and request.method != "HEAD":
+            self._deliveries.asked(kind.stage)
         with self._site.attempt(kind.stage):
             request.allow("GET", "HEAD", *(["POST"] if kind is GROUP else []))
             if kind.service:

@@ -2,6 +2,7 @@
 
 import re
 from itertools import count
+from unittest.mock import Mock
 
 import pytest
 
@@ -10,6 +11,8 @@ from harness.engine import preamble
 from harness.engine.user import User
 from harness.runs.export import provisioning
 from harness.runs.settings import load
+from harness.settings.station import Timeouts
+from harness.ss import progress
 from harness.ss.simulator import SystemSimulator
 from tests.support.live_ss import live_ss
 from tests.support.operator import ScriptedOperator
@@ -61,6 +64,47 @@ def test_a_ue_that_is_refused_for_good_ends_the_preamble_early_with_the_setting(
     assert ("sign-in", "login.password") in [
         (one["stage"], one.get("setting")) for one in outcome.records("refusal")
     ]
+
+
+def refused_ue(monkeypatch, stage, *, manual=False):
+    """A bench whose UE was refused for good a minute before the log-in. Time passes only in its wait."""
+    clock = Mock(monotonic=Mock(return_value=0))
+    monkeypatch.setattr(preamble, "time", clock)
+    monkeypatch.setattr(progress, "time", clock)
+    tracker = progress.ProgressTracker(Mock(), Mock())
+    tracker.refused(stage, progress.StageRefusal("no good", final=True))
+    clock.monotonic.return_value = 60
+    bench = Mock(settings=load(), timeouts=Timeouts(), tracker=tracker, waited=0)
+    bench.mmi.manual, bench.user.repertoire = manual, ["log_in"]
+
+    def await_ue(over, limit):
+        bench.ss.status = Mock(progress=tracker.progress, stages=tracker.progress.reached)
+        while not over() and bench.waited < limit:
+            bench.waited += 1
+            clock.monotonic.return_value += 1
+        return over()
+
+    bench.await_ue = await_ue
+    return bench
+
+
+@pytest.mark.parametrize(
+    ("stage", "manual", "then", "waited"),
+    [
+        ("SIP registration", False, None, 5),
+        ("SIP registration", True, "token", 5),
+        ("user profile", False, None, 5),
+        ("user profile", False, "token", 120),
+        ("user profile", True, None, 120),
+        ("sign-in", True, None, 120),
+    ],
+)
+def test_a_refused_ue_gets_the_time_that_it_needs_to_try_again(monkeypatch, stage, manual, then, waited):
+    bench = refused_ue(monkeypatch, stage, manual=manual)
+    if then:
+        bench.tracker.reached(then)
+    assert f"At {stage}, no good" in preamble.await_log_in(bench)
+    assert bench.waited == waited
 
 
 def test_a_refusal_for_a_lack_of_the_benchs_own_is_an_error(tmp_path, monkeypatch):

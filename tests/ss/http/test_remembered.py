@@ -51,9 +51,10 @@ def test_a_document_that_has_changed_must_be_fetched_again(token):
 def test_an_expired_token_stands_for_nothing(token, monkeypatch):
     now = time.time()
     monkeypatch.setattr(time, "time", lambda: now + 3601)
-    with later_run() as (services, log), pytest.raises(TokenError, match="expired"):
+    with later_run() as (services, log), pytest.raises(TokenError, match="expired") as raised:
         services.verify_token(token, "ptt")
     assert log.stages == []
+    assert not raised.value.final  # The client may renew it.
 
 
 def test_a_damaged_record_is_no_evidence(token):
@@ -89,6 +90,16 @@ def test_a_client_id_counts_only_with_a_notify_of_the_same_etag(
         services.client_id_shown(request.node.name if same_client else "another")
         services.xcap_diff([PROFILE] * told)
     assert log.stages == ["user profile"] * counts
+
+
+def test_a_client_id_does_not_count_for_a_document_that_the_client_asks_for_in_vain(bench, token):
+    bench.services.client_id_shown("forgetful")
+    with running() as later:
+        later.services.client_id_shown("forgetful")
+        later.services.xcap_diff([PROFILE])
+        assert later.http.get(f"/xcap/{PROFILE}").status_code == 401
+        later.services.accept_remembered(AWAITED)
+        assert later.log.stages == []
 
 
 def test_only_the_current_etag_shows_that_a_document_is_held(bench):
