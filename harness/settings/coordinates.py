@@ -1,7 +1,6 @@
 """Reads a latitude and a longitude, in decimal degrees or in degrees, minutes and seconds."""
 
 import re
-from contextlib import suppress
 
 from harness.settings.typed_values import plain_signs
 
@@ -15,6 +14,7 @@ _ANGLE = re.compile(
     rf" ?(?P<after>{_SIDE})?"
 )
 _SIDES = {"latitude": "ns", "longitude": "ew"}
+_ORDER = "The latitude comes first, and then the longitude"
 
 
 def read_point(value: object) -> object:
@@ -22,7 +22,7 @@ def read_point(value: object) -> object:
     if isinstance(value, dict) and value.keys() == _SIDES.keys():
         value = [value[axis] for axis in _SIDES]
     elif isinstance(value, str):
-        value = re.split(r"[,;]|(?<=[NS])\s+(?=\d.*[EW]\s*$)|\s+(?=[EW]\s*\d)", value)
+        value = re.split(r"[,;]|(?<=[NS])\s+(?=\d.*[EW]\s*$)|\s+(?=[EW]\s*\d)", value.strip("()"))
     if not isinstance(value, list | tuple) or len(value) != len(_SIDES):
         raise ValueError("must be a latitude and a longitude, such as [35.744167, 139.695834]")
     return tuple(
@@ -31,8 +31,16 @@ def read_point(value: object) -> object:
 
 
 def _degrees(typed: str, axis: str) -> float:
-    with suppress(ValueError):
-        return float(typed)
+    try:
+        degrees = float(typed)
+    except ValueError:
+        return _spelt_degrees(typed, axis)
+    if axis == "latitude" and 90 < abs(degrees) <= 180:
+        raise ValueError(f"{typed!r} is no latitude. {_ORDER}")
+    return degrees
+
+
+def _spelt_degrees(typed: str, axis: str) -> float:
     if not (found := _ANGLE.fullmatch(" ".join(plain_signs(typed).lower().split())[:100])):
         raise ValueError(f"the {axis} must be in degrees, as 35.744167 or 35°44'39\"N (found {typed[:80]!r})")
     parts = [found[name] for name in ("degrees", "minutes", "seconds") if found[name]]
@@ -45,6 +53,6 @@ def _degrees(typed: str, axis: str) -> float:
     if len(sides) + bool(found["sign"]) > 1:
         raise ValueError(f"the {axis} {typed!r} must have one sign or one compass point, and not both")
     if sides and sides[0] not in _SIDES[axis]:
-        raise ValueError(f"{typed!r} is no {axis}. The latitude comes first, and then the longitude")
+        raise ValueError(f"{typed!r} is no {axis}. {_ORDER}")
     size: float = sum(float(part) / 60**place for place, part in enumerate(parts))
     return -size if found["sign"] == "-" or sides in (["s"], ["w"]) else size

@@ -13,7 +13,14 @@ from ruamel.yaml.reader import ReaderError
 
 from harness.settings.errors import SettingsError
 from harness.settings.files import read_text
-from harness.settings.yaml_problems import is_secret, lost_to_a_comment, misreading, syntax_problem
+from harness.settings.yaml_problems import (
+    NO_VALUE,
+    doubt,
+    lost_to_a_comment,
+    misreading,
+    stray_key,
+    syntax_problem,
+)
 
 Location = tuple[str | int, ...]
 
@@ -21,7 +28,6 @@ Location = tuple[str | int, ...]
 _MAX_REPEATED = 1 << 18
 _MAX_DEPTH = 32
 _MAX_ENTRIES = 2000
-_NO_VALUE = ("", "~", "null")
 
 
 class _TooLong(Exception):
@@ -70,6 +76,9 @@ class Document:
     def _error(self, line: int, cause: str) -> SettingsError:
         return SettingsError(f"{self.path}, line {line}: {cause}")
 
+    def _warn(self, line: int, cause: str) -> None:
+        self.warnings.append(str(self._error(line, cause)))
+
     def _compose(self) -> Node | None:
         yaml = YAML(typ="base", pure=True)
         yaml.Composer = _Composer
@@ -96,10 +105,12 @@ class Document:
             key = next((part for part in reversed(at) if isinstance(part, str)), "")
             if cause := misreading(key, node, self.text):
                 raise self._error(node.start_mark.line + 1, f"{key:.60}: {cause}")
+            if cause := doubt(key, node, self.text):
+                self._warn(self._lines.get(at, node.start_mark.line + 1), f"{key:.60}: {cause}")
         if self._repeated > _MAX_REPEATED or len(at) > _MAX_DEPTH:
             raise self._error(node.start_mark.line + 1, "is nested too deeply, or its aliases expand too far")
         if isinstance(node, ScalarNode):
-            return None if node.style is None and node.value in _NO_VALUE else node.value
+            return None if node.style is None and node.value in NO_VALUE else node.value
         if isinstance(node, SequenceNode):
             self._lines |= {(*at, index): item.start_mark.line + 1 for index, item in enumerate(node.value)}
             return [self._convert(item, (*at, index)) for index, item in enumerate(node.value)]
@@ -117,14 +128,10 @@ class Document:
         end = value.end_mark.index if value.value else key.end_mark.index
         rest = re.sub(r"^ *:", "", self.text[end : end + 200].partition("\n")[0])
         cause, sure = lost_to_a_comment(key.value, value, rest)
-        problem = self._error(key.start_mark.line + 1, f"{key.value:.60}: {cause}")
         if sure:
-            raise problem
+            raise self._error(key.start_mark.line + 1, f"{key.value:.60}: {cause}")
         if cause:
-            self.warnings.append(str(problem))
-        elif is_secret(key.value) and value.style is None and value.value in _NO_VALUE[1:]:
-            cause = "YAML takes this for no value, so the default applies. If it is the value, quote it"
-            self.warnings.append(str(self._error(key.start_mark.line + 1, f"{key.value:.60}: {cause}")))
+            self._warn(key.start_mark.line + 1, f"{key.value:.60}: {cause}")
 
     def _mapping(self, node: Node, at: Location) -> dict[str, Any]:
         merged: dict[str, Any] = {}
@@ -135,6 +142,8 @@ class Document:
                 raise self._error(
                     line, "a key must be plain text. Put quotes around a value that begins with {"
                 )
+            if cause := stray_key(key, node, self.text):
+                raise self._error(line, cause)
             if self._is_new(key) and isinstance(value, ScalarNode):
                 self._check_value(key, value)
             if key.value == "<<":

@@ -76,7 +76,7 @@ def load_settings(
     )
     _raise_any([*_shared_identities(settings), *_misfits(settings)])
     return replace(
-        settings, warnings=tuple(first_few([*_passed_over(sources, files, labs), *doubts(settings)]))
+        settings, warnings=tuple(first_few([*_passed_over(sources, files, labs), *doubts(settings, labs)]))
     )
 
 

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from datetime import datetime
 from decimal import Decimal
+from itertools import product
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, Union, get_args, get_origin
 
@@ -28,6 +29,11 @@ _UNITS: dict[str, dict[str, str]] = {
 _QUANTITY = re.compile(r"([+-]?(?:\d{0,20}\.\d{1,20}|\d{1,20}(?:,\d\d?)?))([a-z][a-z/0-9]*)?", re.ASCII)
 _COMPACT_TIMES = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 _UNIX_TIME_DIGITS = (9, 10, 13)
+#: Only dates whose day cannot be taken for the month.
+_SPELT_DATES = ("%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d %B %Y", "%d %b %Y", "%B %d %Y", "%b %d %Y")
+_PREFIXES = {"band": r"(?i)^(band|o?b)\s*", "release": r"(?i)^r(el(ease)?)?[\s.-]*"}
+#: Ends a number that is no time, so that the model refuses it.
+NOT_A_TIME = "\0"
 
 
 def same_word(typed: str, words: Iterable[str]) -> str:
@@ -88,7 +94,7 @@ def as_meant(annotation: Any, value: Any, name: str = "", unit: str = "") -> Any
     if origin is Literal:
         return same_word(value, (word for word in arguments if isinstance(word, str)))
     if kind in (int, float):
-        return _number(re.sub(r"(?i)^b(and)?\s*", "", value) if name == "band" else value, unit)
+        return _number(re.sub(_PREFIXES.get(name, ""), "", value), unit)
     return _time(value) if kind is datetime else value
 
 
@@ -98,7 +104,7 @@ def plain_signs(text: str) -> str:
 
 
 def _bare(word: str) -> str:
-    return re.sub(r"[\s_-]", "", word).casefold()
+    return re.sub(r"[\s_-]", "", word).casefold().replace("iz", "is")
 
 
 def _number(typed: str, unit: str) -> str:
@@ -116,10 +122,18 @@ def _time(typed: str) -> str:
     """Reads the compact form of ISO 8601, which the model would take for a count of seconds since 1970."""
     text = re.sub(r"(?i)\s*(UTC|GMT)$", "Z", typed.strip())
     if not (found := re.fullmatch(r"([+-]?\d+)(?:[T _-](\d{4}|\d{6}))?(\.\d*)?Z?", text)):
-        return text
+        return _spelt_time(text)
     digits = found[1] + (found[2] or "")
     if len(digits) in _UNIX_TIME_DIGITS:
         return text
     with suppress(KeyError, ValueError):
         return datetime.strptime(digits, _COMPACT_TIMES[len(digits)]).isoformat()
-    return f"({typed})"  # No longer a number, so that the model refuses it.
+    return typed + NOT_A_TIME
+
+
+def _spelt_time(text: str) -> str:
+    plain = re.sub(r"(?<=\d)(st|nd|rd|th)\b|,|Z$", "", text)
+    for date, time in product(_SPELT_DATES, (" %H:%M:%S", " %H:%M", "")):
+        with suppress(ValueError):
+            return datetime.strptime(plain, date + time).isoformat()
+    return text

@@ -9,7 +9,7 @@ from pydantic_core import ErrorDetails
 
 from harness.settings.document import Document, Location
 from harness.settings.errors import SettingsError, first_few, suggest
-from harness.settings.typed_values import as_meant, bare_type, fields_of, unit_of
+from harness.settings.typed_values import NOT_A_TIME, as_meant, bare_type, fields_of, unit_of
 from harness.settings.yaml_problems import is_secret
 
 ModelT = TypeVar("ModelT", bound=BaseModel)
@@ -60,7 +60,8 @@ def _describe(document: Document, model: type[BaseModel], at: Location, error: E
             *fields_of(_look_up(model, inside[:-1])[0]),
             *(["driver"] if at and len(inside) == 1 else []),
         ]
-        cause = f"unknown key '{key}'. {suggest(str(inside[-1]), valid)}"
+        hint = _misplaced(model, inside) or suggest(str(inside[-1]), valid)
+        cause = f"unknown key '{key}'. {hint}"
     elif error["type"] == "missing":
         cause = f"'{key}' is missing"
     elif error["type"] == "literal_error":
@@ -72,16 +73,31 @@ def _describe(document: Document, model: type[BaseModel], at: Location, error: E
             cause += ", but is empty"
         elif error["type"] == "string_type":
             cause += ". Put quotes around a value that begins with [ or {"
-        elif isinstance(typed, str) and not any(map(is_secret, location)) and repr(typed[:80]) not in cause:
-            cause += f" (found {typed[:80]!r})"
+        elif _SECTION in cause and isinstance(typed, str) and re.search("[:=\uff1a]", typed):
+            cause += ", each with a colon and then a space"
+        elif isinstance(typed, str) and not any(map(is_secret, location)) and "(found " not in cause:
+            cause += "" if repr(typed[:80]) in cause else f" (found {typed.rstrip(NOT_A_TIME)[:80]!r})"
         cause = f"{key}: {cause}" if key else cause
     return f"{document.where(*location)}: {cause}"
+
+
+def _misplaced(model: type[BaseModel], inside: Location) -> str:
+    """Names the section that has an unknown key, if it lies one level in or out."""
+    name, above = str(inside[-1]), inside[:-1]
+    for section, field in fields_of(_look_up(model, above)[0]).items():
+        if name in fields_of(bare_type(field.annotation)):
+            return f"If it is meant for '{section}', indent it under that key"
+    if above and name in fields_of(_look_up(model, above[:-1])[0]):
+        return f"It does not belong under '{above[-1]}', so check its indentation"
+    return ""
 
 
 def _demand(error: ErrorDetails, name: str, field: FieldInfo | None) -> str:
     context = error.get("ctx", {})
     if error["type"] in ("value_error", "assertion_error"):
         return str(context["error"])
+    if error["type"] == "string_too_short" and not error["input"]:
+        return "must not be empty"
     demand = next((text for start, text in _DEMANDS.items() if error["type"].startswith(start)), None)
     if demand is None:
         return "is not in the right form" + (f". {field.description}" if field and field.description else "")

@@ -6,7 +6,9 @@ No message repeats a value, since it may be a password.
 import re
 
 from ruamel.yaml.error import MarkedYAMLError
-from ruamel.yaml.nodes import ScalarNode
+from ruamel.yaml.nodes import Node, ScalarNode
+
+NO_VALUE = ("", "~", "null")
 
 _SECRET_KEY = re.compile(r"k|ki|opc?|pin|.*(password|passphrase|secret|token).*", re.IGNORECASE)
 _PATTERN_KEYS = ("expect", "ready", "text_matches")
@@ -15,6 +17,9 @@ _BACKSLASH = "in double quotes a backslash starts an escape, as in \\t for a tab
 _KNOWN_TAG = re.compile(r"tag:yaml\.org,2002:(str|int|float|bool|null|timestamp)")
 #: Backslashes in a path with a drive, in one that starts with a dot, or before the name of a file.
 _WINDOWS_PATH = re.compile(r"""(\b[A-Za-z]:|["\s=]\.\.?)\\\w\w|\w\\\w[\w\\ -]*\.[A-Za-z]\w{1,3}"$""")
+_PROSE_KEYS = ("description", "note", "cases", "not_applicable")
+_TYPED_KEYS = ("send", "value")
+_INVISIBLE = re.compile("[\u00ad\u200b\u2060\ufeff]|^\u00a0|\u00a0$")
 #: A piece of the parser's text, and what to say in its place.
 _CAUSES = (
     ("'`'", "a backquote is out of place. Delete any ``` lines, and put such a value in single quotes"),
@@ -33,6 +38,7 @@ _CAUSES = (
         "mapping values",
         "a colon is out of place. Check the indentation, and quote a value that holds a colon",
     ),
+    ("entries are not|keys are not", "a - or ? stands alone. Delete the space, or use single quotes"),
     ("expected ':'", "a key lacks its colon, or the space after it"),
     (
         "block end|'-' indicator",
@@ -63,7 +69,8 @@ def misreading(key: str, node: ScalarNode, text: str) -> str:
     """Returns why YAML surely reads a value otherwise than it was typed, if it does."""
     source = text[node.start_mark.index : node.end_mark.index]
     empty = node.style is None and not node.value
-    if re.match(r"(&\S+\s+)?!", source) and (empty or not _KNOWN_TAG.fullmatch(str(node.tag))):
+    tag = re.match(r"(?:&\S+\s+)?(!\S*)", source)
+    if tag and (empty or tag[1] == "!" or not _KNOWN_TAG.fullmatch(str(node.tag))):
         return f"YAML takes a value that starts with ! for a tag. {_QUOTE}"
     if node.anchor and (empty or is_secret(key)) and f"*{node.anchor}" not in text:
         return f"YAML takes a value that starts with & for an anchor. {_QUOTE}"
@@ -71,7 +78,40 @@ def misreading(key: str, node: ScalarNode, text: str) -> str:
         lone = source.replace("\\\\", "/")
         if _WINDOWS_PATH.search(lone) or (key in _PATTERN_KEYS and "\\b" in lone):
             return _BACKSLASH
+        if (is_secret(key) or key == "username") and re.search(r"[\x00-\x1f]", node.value):
+            return _BACKSLASH
     return ""
+
+
+def doubt(key: str, node: ScalarNode, text: str) -> str:
+    """Returns why a value may be other than its writer thinks, if it may."""
+    if is_secret(key) and node.style is None and node.value in NO_VALUE:
+        return "YAML takes this for no value, so the default applies. Quote the value, or delete the key"
+    if key in _PROSE_KEYS:
+        return ""
+    if found := _INVISIBLE.search(node.value):
+        return f"the value holds the invisible character U+{ord(found[0]):04X}. Type it again"
+    if node.style is None and re.fullmatch("[\u2018\u201c\u201e].*[\u2019\u201c\u201d]", node.value):
+        return "curly quotation marks count as a part of the value. Use straight ones"
+    if node.style is None and node.value and node.start_mark.line != node.end_mark.line and not node.anchor:
+        return "the next line counts as a part of the value. Check its indentation, and its colon or dash"
+    if node.style == '"' and key not in (*_PATTERN_KEYS, *_TYPED_KEYS):
+        lone = text[node.start_mark.index : node.end_mark.index].replace("\\\\", "/")
+        if re.search(r'\\[^"]' if is_secret(key) else r"\\[0abefnrtvLNP_]\w", lone):
+            return _BACKSLASH
+    return ""
+
+
+def stray_key(key: ScalarNode, section: Node, text: str) -> str:
+    """Returns what is wrong with a key inside { } that no colon follows, if this is one."""
+    after = text[key.end_mark.index : key.end_mark.index + 200].lstrip()
+    if not getattr(section, "flow_style", False) or after.startswith(":"):
+        return ""
+    if ":" in key.value:
+        return "a colon inside { } lacks the space after it"
+    if len(section.value) == 1:
+        return "a key inside { } lacks its colon. If it is text, put quotes around the { }"
+    return "inside { } a comma ends a value, and each key needs a colon. Quote a value that holds a comma"
 
 
 def lost_to_a_comment(key: str, node: ScalarNode, rest: str) -> tuple[str, bool]:

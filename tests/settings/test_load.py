@@ -178,7 +178,7 @@ def test_a_name_is_the_same_with_its_accents_apart():
         (
             "device",
             DEVICE + "  actions: {log_in: {send: {username}}}\n",
-            "line 10: mmi.actions.log_in.send: must be text",
+            "line 10: a key inside { } lacks its colon. If it is text, put quotes",
         ),
         ("device", DEVICE + "documents: {user_profile: gone.xml}\n", "line 10: gone.xml: no such file"),
         ("device", DEVICE + "not_applicable: [5.99]\n", "line 10: there is no test case '5.99'"),

@@ -154,6 +154,16 @@ def test_south_and_west_are_negative_even_within_the_first_degree():
         ("device", CONSOLE + r'[client, "bin\run.bat"]', "Use single quotes"),
         ("device", CONSOLE + '[client]\n  ready: "\\bready\\b"', "Use single quotes"),
         ("device", CONSOLE + "client --verbose", "must be a list"),
+        ("device", OPERATOR + "meta: {note: cracked, rebuilt}", "a comma ends a value"),
+        ("device", OPERATOR + "protection: {integrity}", "lacks its colon"),
+        ("device", OPERATOR + 'login:\n  username: "CORP\\anna"', "Use single quotes"),
+        ("device", OPERATOR + "login:\n  password:Secret1", "each with a colon and then a space"),
+        ("device", OPERATOR + "sip:\n  auth: aka\n  release: 15", "does not belong under 'sip'"),
+        ("station", "timeouts: {message:30}", "lacks the space after it"),
+        ("station", "timeouts:\nmessage: 30", "meant for 'timeouts', indent it"),
+        ("station", CELL + "level: - 85", "Delete the space"),
+        ("station", GNSS + "start_time: 2020", "23:40:00 (found '2020')"),
+        ("scenarios", route("[139.695834, 35.744167]"), "The latitude comes first"),
         ("device", "mmi: {driver: android, adb: {host: h, port: 1}, serial: s, package: a b}", "mmi.package"),
     ],
 )
@@ -165,7 +175,8 @@ def test_what_cannot_be_read_as_meant_is_refused_in_plain_words(kind, text, caus
 
 @pytest.mark.parametrize("key", ["login:\n  password", "usim:\n  k", "usim:\n  OPc"])
 @pytest.mark.parametrize(
-    "value", [*(f"{sign}Secret1" for sign in "!&#*@`%|>"), "!!Secret1", "&Secret1 x", "!Secret1 x"]
+    "value",
+    [*(f"{sign}Secret1" for sign in "!&#*@`%|>"), "!!Secret1", "&Secret1 x", "!Secret1 x", "! Secret1"],
 )
 def test_a_secret_that_yaml_would_swallow_is_refused_and_not_shown(key, value):
     message = problem(device=f"{OPERATOR}{key}: {value}\n")
@@ -194,6 +205,17 @@ def test_yaml_that_was_always_read_rightly_still_is():
         ({"device": OPERATOR + "login:\n  username: #anna"}, "line 3: username: YAML takes #"),
         ({"device": OPERATOR + f"usim: {{algorithm: xor, opc: {OPC}}}"}, "xor uses neither op nor opc"),
         ({"device": OPERATOR + "login: {password: null}"}, "YAML takes this for no value"),
+        ({"device": OPERATOR + "login:\n  password: # Secret1"}, "line 3: password: YAML takes this for no"),
+        ({"device": OPERATOR + "login:\n  password: \u201cSecret1\u201d"}, "curly quotation marks"),
+        ({"device": OPERATOR + 'login:\n  password: "Sec\\x41t"'}, "Use single quotes"),
+        ({"device": OPERATOR + "login:\n  username: anna\u200b"}, "invisible character U+200B"),
+        ({"device": OPERATOR + "login:\n  username: a\n   password b"}, "line 3: username: the next line"),
+        ({"device": CONSOLE + '["tools\\run"]'}, "Use single quotes"),
+        ({"device": OPERATOR + "sip: {username: a, password: b}"}, "only with auth: digest"),
+        ({"station": "devices:\n  -a\n  -b"}, "the next line counts as a part"),
+        ({"station": "virtual:\n  # time_scale: 1"}, "Write virtual: {}"),
+        ({"station": "name: ip-only"}, "filed as one station's"),
+        ({"plan": "name: all\ncases: [5.8]"}, "filed as one plan's"),
         ({"device": OPERATOR + "name: mcop"}, "line 2: the name 'mcop' is also that of"),
         ({"scenarios": route("[35.754167, 139.695834]")}, "a leg of the route is 1,116 m long"),
     ],
@@ -204,10 +226,23 @@ def test_what_may_not_be_meant_draws_a_warning(texts, doubt):
 
 
 def test_a_copy_with_the_old_name_draws_a_warning_and_a_name_of_its_own_none():
-    for stem, name in ("first", "Pixel 7"), ("copy", "Pixel 7"), ("third", "Pixel 8"):
+    for stem, name in ("first", "Phone 7+"), ("copy", "Phone 7+"), ("third", "Phone 7"):
         Path(f"{stem}.yaml").write_text(f"name: {name}  # the phone\n{OPERATOR}")
     assert "is also that of first.yaml" in load(station="ip-only", device="copy.yaml").warnings[0]
     assert load(station="ip-only", device="third.yaml").warnings == ()
+
+
+@pytest.mark.parametrize(
+    "text", ["2020/9/17 23:40", "17th September 2020, 23:40:00 UTC", "Sep 17 2020 23:40"]
+)
+def test_a_date_may_be_spelt_out(text):
+    start = typed(f"{GNSS}start_time: {text}").drivers["gnss"].options.start_time
+    assert start == datetime(2020, 9, 17, 23, 40, tzinfo=UTC)
+
+
+def test_a_release_and_a_stage_may_be_spelt_as_3gpp_spells_them():
+    device = typed(device=OPERATOR + "release: Rel-15\npreloaded: KMS initialization").device
+    assert (device.release, device.preloaded) == (15, ("KMS initialisation",))
 
 
 def make_lab(folder, user):
