@@ -17,6 +17,8 @@ if TYPE_CHECKING:
 
 #: Refusals that say that the modem lacks the command, or that asking again will not help.
 _FINAL = re.compile(r"^ERROR$|(?i:not[ _](allowed|support|inserted)|required|incorrect)")
+#: Every modem has the SIM's commands, so only these of their refusals last.
+_NO_SIM = re.compile("not inserted|required|PACM", re.IGNORECASE)
 #: Commands that only read, although they have no question mark.
 _READS = "C?GM[IMR]|C?GSN(=[0-3])?|CIMI|CSQ|CESQ|CNUM|CLAC|CPAS|CBC|CEER|CLCC|GCAP|I?CCID|CGPADDR|CGCONTRDP"
 #: The test form of +COPS searches for networks, which interrupts the service.
@@ -94,26 +96,30 @@ class AtModem(Modem[AtOptions]):
 
     def identity(self) -> dict[str, str]:
         model = rf'(?:\+CGMM: *|{_PLAIN})"?(.+?)"?'
-        imei = r'(?:\+C?GSN: *)?(?:IMEI: *)?"?(\d{14,17})"?(?:,.*)?'
+        imei = r'(?:\+C?GSN: *)?(?:IMEI:? *)?"?((?:\d[ -]?){13,16}\d)"?(?:,.*)?'
         found = {
             "model": self._ask(lambda reply: _find(reply, model), "AT+CGMM"),
             # Without its parameter, +CGSN may give a maker's serial number (TS 27.007 clause 5.4).
-            "imei": self._ask(lambda reply: _find(reply, imei), "AT+CGSN=1", "AT+CGSN"),
-            "imsi": _find(self._send("AT+CIMI"), r'(?:\+CIMI: *)?"?(\d{6,15})"?'),
+            "imei": re.sub("[ -]", "", self._ask(lambda reply: _find(reply, imei), "AT+CGSN=1", "AT+CGSN")),
+            "imsi": _find(self._ask_sim("AT+CIMI"), r'(?:\+CIMI: *)?"?(\d{6,15})"?'),
             "firmware": _find(self._send("AT+CGMR"), rf'(?:\+CGMR: *|{_PLAIN})(?:Revision: *)?"?(.+?)"?'),
         }
         return {key: value for key, value in found.items() if value}
 
     def diagnose(self) -> list[Diagnosis]:
-        reply = self._send("AT+CPIN?")
+        reply = self._ask_sim("AT+CPIN?")
         sim = _find(reply, r'\+CPIN: *"?(.+?)"?') or reply.words
         remedy = "" if sim == "READY" else "Insert the test USIM, and switch its PIN off"
         reset = "supported" if self.supports_reset() else "not supported: test case 5.9 resets by the MMI"
         return [Diagnosis("SIM", not remedy, sim, remedy), Diagnosis("+CUTCR", True, reset)]
 
     def supports_reset(self) -> bool:
-        """Asks the test form of +CUTCR, which changes nothing."""
-        return self._send("AT+CUTCR=?").ok
+        """Asks the test form of +CUTCR, which changes nothing. A bare ERROR may pass, so it asks twice."""
+        if (first := self._send("AT+CUTCR=?")).ok:
+            return True
+        if supported := self._link.send("AT+CUTCR=?").ok:
+            self.context.note(f"{self._link.device} answered AT+CUTCR=? with {first.words}; repeated")
+        return supported
 
     def radio(self, on: bool) -> None:
         self._left_on = False
@@ -210,6 +216,9 @@ class AtModem(Modem[AtOptions]):
         if (value := read(reply)) is None:
             raise self._refused(last, reply, "Check that this is the UE's AT port, and its SIM")
         return value
+
+    def _ask_sim(self, command: str) -> "Reply":
+        return self._send(command, done=lambda reply: reply.ok or bool(_NO_SIM.search(reply.words)))
 
     def _send(
         self, command: str, timeout: float | None = None, done: Callable[["Reply"], bool] = _is_final

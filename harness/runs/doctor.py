@@ -6,9 +6,10 @@ import errno
 import socket
 import threading
 import time
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import ExitStack, closing, suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from functools import cached_property
 from ipaddress import ip_address
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
@@ -64,9 +65,13 @@ class Readiness(NamedTuple):
 class Checkup:
     rows: list[Row]
     #: By role, what each device that answered says that it is.
-    identities: dict[str, dict[str, str]] = field(default_factory=dict)
-    #: By id. A role that was not examined is taken to work.
-    cases: dict[str, Readiness] = field(default_factory=dict)
+    identities: dict[str, dict[str, str]]
+    assess: Callable[[Case], Readiness]
+
+    @cached_property
+    def cases(self) -> dict[str, Readiness]:
+        """Tells by id how each case can run. A role that was not examined is taken to work."""
+        return {id: self.assess(case) for id, case in all_cases().items()}
 
     @property
     def ok(self) -> bool:
@@ -104,7 +109,7 @@ def examine(
     return Checkup(
         rows,
         {role: exam.identity for role, exam in exams.items() if exam.identity},
-        {id: _readiness(case, settings, rows) for id, case in all_cases().items()},
+        lambda case: _readiness(case, settings, rows),
     )
 
 
@@ -116,7 +121,7 @@ def examine_if_free(settings: Settings) -> Checkup:
     except Busy as busy:
         problem, _, remedy = str(busy).rpartition(". ")
         row = Row("ss", "bench free", False, problem, remedy)
-        return Checkup([row], cases=dict.fromkeys(all_cases(), Readiness("no", "the bench is in use")))
+        return Checkup([row], {}, lambda _: Readiness("no", "the bench is in use"))
 
 
 class _Examination:

@@ -6,6 +6,8 @@ from drivers.mmi.passwords import MASK, Passwords
 
 #: A shorter piece is masked only where its place shows that it is of the password.
 TELLING = 4
+#: What may follow an echoed piece: a closing quote and a remark, or a frame.
+_TRAILER = re.compile(r"""['"] [\w ]*$| \W+$""")
 
 
 class _Echo:
@@ -31,15 +33,21 @@ class _Echo:
         for pattern in filter(None, (self._spelled, self._after_lead)):
             line = pattern.sub(MASK, line)
         # A line that ends in the password so far, in its next letters, or in the last one again.
-        for tail in dict.fromkeys((line.rstrip(), line.rstrip(" '\""))):
+        for tail in dict.fromkeys((line.rstrip(), line.rstrip(" '\""), _TRAILER.sub("", line))):
             if tail[-1:] not in self._password:
                 continue
-            for start in dict.fromkeys((self._shown, max(self._shown - 1, 0), 0)):
-                for end in range(len(self._password), start, -1):
-                    piece = self._password[start:end]
-                    if tail.endswith(piece) and not tail[: -len(piece)][-1:].isalnum():
-                        self._shown = end % len(self._password)
-                        return tail[: -len(piece)] + MASK + line[len(tail) :]
+            fits = [
+                (len(piece), end)
+                for start in dict.fromkeys((self._shown, max(self._shown - 1, 0), 0))
+                for end in range(len(self._password), start, -1)
+                if (piece := self._password[start:end].strip())
+                and tail.endswith(piece)
+                and not tail[: -len(piece)][-1:].isalnum()
+            ]
+            if fits:
+                length, end = max(fits, key=lambda fit: fit[0])
+                self._shown = end % len(self._password)
+                return tail[:-length] + MASK + line[len(tail) :]
         return line
 
 

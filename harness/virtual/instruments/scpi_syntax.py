@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Protocol
 
 #: An argument as it was sent: text, with its quotes if it had any, or the bytes of a block.
@@ -96,6 +97,7 @@ def short_form(word: str) -> str:
     return re.sub("[a-z]", "", word)
 
 
+@cache
 def header_regex(pattern: str) -> str:
     """Turns a manual's `[SOURce<hw>]:BB:STATe?` into a pattern for a header with a colon put in front."""
 

@@ -4,6 +4,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from drivers.mmi.console.echo import EchoMask
 from drivers.mmi.console.output import answer
 from drivers.mmi.console.terminal import plain
 from drivers.mmi.text import find_whole, one_line, pattern, phrase, readable, search
@@ -181,3 +182,12 @@ def test_a_window_title_is_no_output(title):
 
 def test_terminal_codes_are_removed():
     assert plain("\x1b[?2004h\x1b(Bax\x08b\x07\r\r\nc\rd\x1b[3") == "ab\nc\nd"
+
+
+@pytest.mark.parametrize("form", ["key '{letter}' pressed", "> {so_far} <", "{letter}"])
+def test_no_letter_of_an_echoed_password_is_left(form):
+    mask, password = EchoMask(), "Z7 QX9"
+    mask.learn({"password": password})
+    mask.expect_echo(password)
+    lines = [form.format(letter=letter, so_far=password[: end + 1]) for end, letter in enumerate(password)]
+    assert not set(password.replace(" ", "")) & set(mask.hide_echo("\n".join(lines)))

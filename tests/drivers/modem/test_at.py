@@ -288,6 +288,21 @@ def test_the_watch_notices_a_pulled_cable_without_filling_the_journal(world, mod
     assert seen.lines == []
 
 
+@pytest.mark.parametrize("command", ["CIMI", "CPIN", "CUTCR"])
+def test_a_read_is_asked_again_after_a_refusal_that_sounds_final(modem, ue, seen, command):
+    ue.error_code, ue.cutcr = 3, "always"
+    ue.faults.inject("error", command)
+    assert modem.identity() == IDENTITY
+    assert [row.detail for row in modem.diagnose()] == ["READY", "supported"]
+    assert "not allowed" in seen.notes[0]
+
+
+@pytest.mark.parametrize("spelling", ["IMEI 490154203237518", "49-015420-323751-8"])
+def test_the_imei_is_read_as_makers_spell_it(modem, ue, spelling):
+    ue.serial_number, ue.knows_cgsn_1 = spelling, False
+    assert modem.identity()["imei"] == "490154203237518"
+
+
 def test_the_watch_goes_on_after_a_lost_answer(make, ue, seen):
     modem = make(timeout=BRIEF)
     modem.open()
