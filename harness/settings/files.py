@@ -4,7 +4,6 @@ import codecs
 import os
 import re
 from collections.abc import Mapping, Sequence
-from itertools import islice
 from pathlib import Path
 
 from harness.settings.errors import SettingsError, suggest
@@ -46,9 +45,15 @@ def lab_folders(sources: Mapping[str, object]) -> list[Path]:
     for kind, source in sources.items():
         if isinstance(source, str) and (_is_path(source) or os.path.isfile(source)):  # noqa: PTH113
             place, path = Path(FOLDERS[kind]).parts, Path(os.path.abspath(source))  # noqa: PTH100
-            homes = (folder for folder in path.parents if folder.parts[-len(place) :] == place)
-            found += [home.parents[len(place) - 1] for home in islice(homes, 1)]
+            homes = [one.parents[len(place) - 1] for one in path.parents if one.parts[-len(place) :] == place]
+            found += homes[:1] or labs_around(path) or labs_around(Path(os.path.realpath(path)))
     return [folder for folder in dict.fromkeys(found) if folder not in (shipped_folder(), Path.cwd())]
+
+
+def labs_around(path: Path) -> list[Path]:
+    """Returns the nearest folder, at or above a path, that has a PIXIT of its own, if there is one."""
+    pixit = Path(FOLDERS["pixit"], "pixit.yaml")
+    return [one for one in (path, *path.parents) if os.path.isfile(one / pixit)][:1]  # noqa: PTH113
 
 
 def available(kind: str, labs: Sequence[Path] = ()) -> dict[str, Path]:
@@ -67,9 +72,10 @@ def _is_path(name: str) -> bool:
 
 def locate(kind: str, name: str, labs: Sequence[Path] = ()) -> Path:
     """Finds a file by its name. A path is taken as it is."""
-    if _is_path(name):
-        return Path(name)
     known = available(kind, labs)
+    if _is_path(name):
+        meant = [path for path in known.values() if path.name == name and not os.path.lexists(name)]
+        return meant[0] if meant else Path(name)
     if name in known:
         return known[name]
     if name and Path(name).is_file():

@@ -15,7 +15,7 @@ from harness.settings.device import Device
 from harness.settings.document import Document
 from harness.settings.doubts import doubts
 from harness.settings.errors import SettingsError, first_few, suggest
-from harness.settings.files import FOLDERS, lab_folders, locate, read_bytes
+from harness.settings.files import FOLDERS, lab_folders, labs_around, locate, read_bytes
 from harness.settings.pixit import Pixit
 from harness.settings.plan import Plan
 from harness.settings.scenarios import Scenario, Scenarios
@@ -208,7 +208,8 @@ def _unknown_cases(document: Document, key: str, cases: Sequence[str], known: Co
 def _passed_over(
     sources: Mapping[str, Source], files: Mapping[str, Document], labs: Sequence[Path]
 ) -> Iterator[str]:
-    """Names each file of a lab folder that another of the same name has hidden."""
+    """Names each file of a lab folder in whose place another of the same name is used."""
+    labs = list(dict.fromkeys([*labs, *labs_around(Path.cwd())]))
     for kind, name in sources.items():
         for lab in labs if isinstance(name, str) else ():
             other, used = lab / FOLDERS[kind] / f"{name}.yaml", files[kind].path

@@ -245,6 +245,30 @@ def test_a_release_and_a_stage_may_be_spelt_as_3gpp_spells_them():
     assert (device.release, device.preloaded) == (15, ("KMS initialisation",))
 
 
+def test_a_file_anywhere_in_a_lab_folder_brings_that_labs_pixit(tmp_path):
+    make_lab(tmp_path / "lab", "anna")
+    Path("lab/spare.yaml").write_text("ss:")
+    assert load(station="lab/spare.yaml", device="own").pixit.user_a == "sip:anna@mcptt.example"
+
+
+def test_a_run_from_below_the_top_of_a_lab_warns_that_the_labs_pixit_is_not_in_use(tmp_path, monkeypatch):
+    make_lab(tmp_path, "anna")
+    monkeypatch.chdir("stations")
+    (warning,) = load().warnings
+    assert f"is in use, and not {tmp_path / 'config' / 'pixit.yaml'}" in warning
+
+
+def test_a_lab_folder_inside_another_draws_no_warning(tmp_path, monkeypatch):
+    make_lab(tmp_path, "anna")
+    make_lab(tmp_path / "inner", "bert")
+    monkeypatch.chdir("inner")
+    assert load().warnings == ()
+
+
+def test_a_name_may_have_its_suffix():
+    assert load(station="ip-only.yaml", device="operator.yaml").station.name == "ip-only"
+
+
 def make_lab(folder, user):
     pixit = (
         (shipped_folder() / "config/pixit.yaml").read_text().replace("sip:user-a@mcptt", f"sip:{user}@mcptt")
