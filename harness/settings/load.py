@@ -15,7 +15,7 @@ from harness.settings.device import Device
 from harness.settings.document import Document
 from harness.settings.doubts import doubts
 from harness.settings.errors import SettingsError, first_few, suggest
-from harness.settings.files import FOLDERS, lab_folders, labs_around, locate, read_bytes
+from harness.settings.files import FOLDERS, lab_folders, labs_around, locate, read_bytes, shipped_folder
 from harness.settings.pixit import Pixit
 from harness.settings.plan import Plan
 from harness.settings.scenarios import Scenario, Scenarios
@@ -209,7 +209,7 @@ def _passed_over(
     sources: Mapping[str, Source], files: Mapping[str, Document], labs: Sequence[Path]
 ) -> Iterator[str]:
     """Names each file of a lab folder in whose place another of the same name is used."""
-    labs = list(dict.fromkeys([*labs, *labs_around(Path.cwd())]))
+    labs = [*labs, *(one for one in labs_around(Path.cwd()) if one not in (*labs, shipped_folder()))]
     for kind, name in sources.items():
         for lab in labs if isinstance(name, str) else ():
             other, used = lab / FOLDERS[kind] / f"{name}.yaml", files[kind].path
