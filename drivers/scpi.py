@@ -41,7 +41,8 @@ class ScpiOptions(Options):
     @classmethod
     def _visa_address(cls, address: str, info: ValidationInfo) -> str:
         if re.fullmatch(r"(?i:TCPIP|GPIB|USB|ASRL)[!-~]*::[!-~]+", address):
-            return address
+            # VISA ignores letter case, but PyVISA knows the last word only in capitals.
+            return re.sub(r"(?i)::(socket|instr)$", lambda word: word[0].upper(), address)
         problem = "must be a VISA address, such as TCPIP::host::5025::SOCKET"
         if not re.fullmatch(r"[A-Za-z][\w-]*", address, re.ASCII):
             raise ValueError(problem)

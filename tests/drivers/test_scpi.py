@@ -182,3 +182,7 @@ def test_threads_each_get_their_own_reply(link):
 def test_an_address_that_is_not_visa_is_rejected_in_the_settings():
     with pytest.raises(ValidationError, match="must be a VISA address"):
         ScpiOptions(address="127.0.0.1:5025")
+
+
+def test_an_address_may_be_typed_in_lower_case():
+    assert ScpiOptions(address="tcpip::127.0.0.1::5025::socket").address == "tcpip::127.0.0.1::5025::SOCKET"
