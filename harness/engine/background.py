@@ -1,17 +1,20 @@
-"""Checks the messages that no step judges. Whatever is wrong with them gives a warning."""
+"""Checks what the UE sends and prints beside the steps. Whatever is wrong there gives a warning."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
+from drivers.mmi.vocabulary import wording
 from harness.engine.bench import Bench
 from harness.mcptt import conduct
 from harness.mcptt.checks import Finding, Outcome
+from harness.mcptt.names import Topic
 from harness.mcptt.recognition import background_findings
 from harness.sip.salvage import Malformed
-from harness.ss.exchange import Arrival, Remark, Sent
+from harness.ss.exchange import Arrival, Change, Exchange, Remark, Sent
 
 _ANSWER_GRACE_S = 1
 _KEPT = 256
+_STATUSES = ("affiliated", "not_affiliated")
 
 
 class _Warning(NamedTuple):
@@ -29,6 +32,39 @@ class BackgroundChecks:
         #: Each request of the SS that is unanswered or badly answered, with the step during which it left.
         self._sent: list[tuple[Sent, str]] = []
         self._said: set[tuple[str, str]] = set()
+        #: The subscriptions that the user has asked for and not ended.
+        self._subscribed: dict[Topic, Exchange] = {}
+        #: The status that a console client has printed for a user and a group, while that still holds.
+        self._printed: dict[tuple[str, str], str] = {}
+
+    def expecting(self, exchange: Exchange) -> None:
+        """Notes what a request that is about to be expected will change."""
+        table = exchange.table
+        outdated = {(one.topic.user, one.uri) for one in exchange.script if isinstance(one, Change)}
+        if table.topic and table.ending:
+            self._subscribed.pop(table.topic, None)
+            outdated |= {about for about in self._printed if about[0] == table.topic.user}
+        elif table.topic and table.method == "SUBSCRIBE":
+            self._subscribed[table.topic] = exchange
+        self._printed = {about: status for about, status in self._printed.items() if about not in outdated}
+
+    def shown(self, indication: str, values: Mapping[str, str]) -> None:
+        """Notes a look that has passed."""
+        if indication in _STATUSES and not self._bench.mmi.runs_by_itself:
+            self._printed[values["user"], values["group"]] = indication
+
+    def check_printed(self) -> None:
+        """Warns if a console client has taken back a status. Call it before its output is forgotten."""
+        mmi = self._bench.mmi
+        for (user, group), status in self._printed.items():
+            values, opposite = {"user": user, "group": group}, _STATUSES[status == _STATUSES[0]]
+            if mmi.glance(opposite, values) and not mmi.glance(status, values):
+                shown = wording(opposite, values)
+                sentence = f"The MMI now shows {shown}, although the SS has reported no such change"
+                finding = conduct.broken(
+                    conduct.INDICATION_KEPT, sentence, expected="no change", received=shown
+                )
+                self._warnings.append(_Warning("The MMI between the looks", [finding], None))
 
     def collect(self, step: str) -> None:
         """Takes over what the SS has queued."""
@@ -48,7 +84,15 @@ class BackgroundChecks:
                 yield from self._record(warning, step)
 
     def finish(self, step: str) -> None:
-        """Reports the answers to the requests of the SS that no step has judged."""
+        """Reports the answers that no step has judged, and what has not lasted to the end."""
+        self.check_printed()
+        for topic, exchange in self._subscribed.items():
+            if exchange.arrival and topic not in self._bench.ss.status.subscriptions:
+                sentence = f"The UE has ended its subscription to {topic}, although the user had not"
+                finding = conduct.broken(
+                    conduct.SUBSCRIPTION_KEPT.lenient(), sentence, expected="a subscription"
+                )
+                self._warnings.append(_Warning("The subscriptions at the end", [finding], None))
         list(self.report(step))
         self._bench.clock.wait(lambda: all(sent.done for sent, _ in self._sent), _ANSWER_GRACE_S)
         for sent, number in self._sent:

@@ -21,6 +21,10 @@ from harness.ss.exchange import NO_SUBSCRIPTION, Change, Exchange, Sent
 
 _UNLISTED_GRACE_S = 1
 _FIX_POLLS = 10
+_NO_FIX = (
+    "The phone showed no GNSS fix after the reset. If the UE then sends nothing, "
+    "check the GNSS cable and gnss.level, and that the app asks for positions"
+)
 
 
 class LiveTest(Test):
@@ -66,6 +70,8 @@ class LiveTest(Test):
         self._running, over = True, True
         try:
             self._judge.offences()
+            if step.plan.drives:
+                self._judge.background.check_printed()
             yield
             self._bench.check_ss()
             self._judge.offences()
@@ -97,6 +103,7 @@ class LiveTest(Test):
         first_of_step, self._armed_in = self._armed_in is not step, step
         self._set_up_due = self._set_up_due or bool(cell and not cell.rrc_connected())
         self._holds.plan(exchange)
+        self._judge.background.expecting(exchange)
         # What a skipped step left armed must not take a later request.
         self._bench.ss.arm(exchange, alone=first_of_step)
         return exchange
@@ -137,6 +144,7 @@ class LiveTest(Test):
         )
         if sighting.seen:
             judge.record(f"The MMI shows {wanted}", [finding])
+            judge.background.shown(indication, values)
             self._keep_screenshot()
         else:
             bench.keep_screen()
@@ -311,11 +319,13 @@ class LiveTest(Test):
 
     def _await_fix(self, limit: float) -> None:
         """Gives the UE time to fix its position, and ends early if the phone shows that it has."""
-        deadline = time.monotonic() + limit
+        deadline, fixed = time.monotonic() + limit, None
         while (left := deadline - time.monotonic()) > 0:
             if fixed := self._bench.mmi.has_fix():
                 return
             self._watch(left if fixed is None else min(left, limit / _FIX_POLLS, 1))
+        if fixed is False:
+            self._bench.note(_NO_FIX)
 
     def _keep_screenshot(self) -> None:
         """Keeps a picture of a look that passed. A fault in taking it must not spoil the verdict."""

@@ -259,8 +259,10 @@ def nothing_more(seen: Received, *asked: Format) -> Outcome | None:
     extras = [f"the {one.label} body" for one in (PIDF, COMMAND) if one not in asked and content.has(one)]
     if PIDF in asked:
         extras += _extras_in_pidf(seen)
-    if COMMAND in asked and "group-selection" in (content.info_text("anyExt", "request-type") or ""):
-        extras.append("a group selection")
+    types = (content.info_text("anyExt", name) or "" for name in ("request-type", "response-type"))
+    selections = [text for text in types if text.startswith("group-selection")]
+    if len(selections) > (0 if asked else 1):  # Only a selection, or its result, has one such type.
+        extras.append(" beside ".join(selections))
     received = ", ".join(extras + content.alarms)
     sentence = f"The request also has {received}, which the user did not ask for"
     return Outcome(not received, "Besides its purpose", received or "nothing", "nothing", "", sentence)

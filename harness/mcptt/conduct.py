@@ -13,7 +13,7 @@ UNASKED = rule("unasked", "No PUBLISH or MESSAGE changes state unless a step ask
 ORDER = rule(
     "order", "The result of a group selection follows the affiliation.", "TS 24.379 10.1.4.2.2, items 1-3"
 )
-SUBSCRIPTION_KEPT = rule("subscription-kept", "The subscription is still there to be notified.", _TABLE)
+SUBSCRIPTION_KEPT = rule("subscription-kept", "A subscription lasts until the user ends it.", _TABLE)
 RESPONSE_IN_TIME = rule("response-in-time", "The SS's request is answered within the time limit.", _TABLE)
 RESPONSE_STATUS = rule("response-status", "The answer is 200.", _TABLE)
 RESPONSE_HEADERS = rule(
@@ -34,6 +34,14 @@ STAYS_REGISTERED = rule(
 ).lenient()
 STAYS_UNSUBSCRIBED = rule(
     "stays-unsubscribed", "The UE does not subscribe again to what the user has unsubscribed from.", _TABLE
+).lenient()
+UNASKED_METHOD = rule(
+    "unasked-method",
+    "The UE sends no MCPTT request, such as an INVITE, of a method that no case uses.",
+    _TABLE,
+).lenient()
+INDICATION_KEPT = rule(
+    "indication-kept", "A console client does not take back a status that still holds.", "TS 24.379 9.2.1.3"
 ).lenient()
 EARLY_INDICATION = rule(
     "early-indication", "The MMI does not say `affiliated` before the SS has said so.", "TS 24.379 9.2.1.3"
@@ -61,6 +69,9 @@ BACKGROUND_RULES = (
     SECOND_RESPONSE,
     STAYS_REGISTERED,
     STAYS_UNSUBSCRIBED,
+    SUBSCRIPTION_KEPT.lenient(),
+    UNASKED_METHOD,
+    INDICATION_KEPT,
 )
 
 
@@ -93,6 +104,11 @@ def deregistration() -> Finding:
     return broken(
         STAYS_REGISTERED, sentence, expected="a registered UE", received="a de-registration", mark="Contact:"
     )
+
+
+def unasked_method(method: str) -> Finding:
+    sentence = f"The UE sent an MCPTT {method}, which no step had asked for and the SS does not serve"
+    return broken(UNASKED_METHOD, sentence, expected="no request", received=method, mark=f"{method} ")
 
 
 def subscribes_again(topic: str) -> Finding:

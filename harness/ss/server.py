@@ -6,7 +6,7 @@ from harness.mcptt import conduct
 from harness.mcptt.checks import Received
 from harness.mcptt.content import Content
 from harness.mcptt.names import Role, Topic
-from harness.mcptt.services import only_names_other_service
+from harness.mcptt.services import only_names_other_service, role_of
 from harness.sip.endpoint import Malformed, ServerTransaction
 from harness.sip.message import Response
 from harness.sip.responses import warning
@@ -54,6 +54,7 @@ class McpttServer:
             elif method in _IN_A_CALL:
                 transaction.respond(481)
             else:
+                self._note_unserved(transaction)
                 raise Refusal(
                     405, f"the {method} got 405, since the SS does not serve that method", allow_header()
                 )
@@ -161,6 +162,19 @@ class McpttServer:
 
     def fragments(self) -> list[Malformed]:
         return [fragment for fragment in self.state.endpoint.fragments() if self.state.is_ue(fragment.flow)]
+
+    def _note_unserved(self, transaction: ServerTransaction) -> None:
+        """Warns of an MCPTT INVITE, for example. It fails nothing: a client may pre-establish a session."""
+        request, state = transaction.request, self.state
+        if (
+            request.method != "ACK"
+            and state.is_ue(transaction.flow)
+            and role_of(request, state.pixit.psi) == "procedure"
+        ):
+            finding = conduct.unasked_method(request.method)
+            self.expectations.leave_unjudged(
+                Remark(f"Unasked-for {request.method}", finding, transaction.record())
+            )
 
     def _examine(self, transaction: ServerTransaction, another_stack: bool) -> Received:
         state, request = self.state, transaction.request

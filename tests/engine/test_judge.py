@@ -13,9 +13,9 @@ from harness.mcptt import conduct, tables
 from harness.sip.errors import SipSyntaxError
 from harness.sip.parser import parse_message
 from harness.sip.salvage import Malformed
-from harness.ss.exchange import Arrival, Exchange, Remark, Sent
+from harness.ss.exchange import Arrival, Change, Exchange, Remark, Sent
 from harness.ss.expectations import Expectations, nearest_miss
-from tests.support.offline_ue import OfflineUe
+from tests.support.offline_ue import OWN, OfflineUe
 from tests.support.raw_ue import GROUP_A, GROUP_B, GROUP_D, PSI, A, B, C, Sip, info, pidf
 
 BROKEN = DriverError("the cell simulator", "has lost the UE")
@@ -32,7 +32,9 @@ class Rig:
         self.ue, self.queue, self.fault, self.fragments = OfflineUe(), Expectations(), None, []
         self.queue.strict = True
         self.findings, self.deviations = [], []
-        status = SimpleNamespace(registered=True, subscribed_by_itself=False, armed=False, limit=None)
+        status = SimpleNamespace(
+            registered=True, subscribed_by_itself=False, armed=False, limit=None, subscriptions=()
+        )
         self.ss = SimpleNamespace(
             status=status,
             next_offence=self.queue.next_offence,
@@ -45,6 +47,8 @@ class Rig:
         self.journal = SimpleNamespace(record=lambda kind, findings, **_: self.findings.extend(findings))
         self.clock = SimpleNamespace(wait=lambda done, _: done(), poll=lambda done, _: done())
         self.deviate, self.keep_screen = self.deviations.append, lambda: None
+        self.printed = set()
+        self.mmi = SimpleNamespace(runs_by_itself=False, glance=lambda name, _: name in self.printed)
         self.score = Score({})
         self.judge = Judge(self, self.score)
         self.step = self.judge.step = StepScore(StepPlan("1", "", 1))
@@ -422,3 +426,63 @@ def test_a_request_that_is_only_slow_to_finish_draws_no_warning(rig):
     rig.clock.poll = lambda finished, _: finished() or rig.fragments.clear()
     rig.judge.leftovers()
     assert rig.found() == []
+
+
+@pytest.mark.parametrize(
+    ("shown", "then", "printed", "screen", "warns"),
+    [
+        ("affiliated", None, {"not_affiliated"}, False, True),
+        ("not_affiliated", None, {"affiliated"}, False, True),
+        ("affiliated", None, set(), False, False),
+        ("affiliated", None, {"affiliated", "not_affiliated"}, False, False),
+        ("affiliated", None, {"not_affiliated"}, True, False),
+        ("affiliation_requested", None, {"affiliated"}, False, False),
+        (
+            "affiliated",
+            lambda: Exchange(join(), (Change(OWN, GROUP_D, None),)),
+            {"not_affiliated"},
+            False,
+            False,
+        ),
+        (
+            "affiliated",
+            lambda: Exchange(tables.affiliation_unsubscribe(A, None)),
+            {"not_affiliated"},
+            False,
+            False,
+        ),
+        (
+            "affiliated",
+            lambda: Exchange(tables.affiliation_unsubscribe(B, None)),
+            {"not_affiliated"},
+            False,
+            True,
+        ),
+        ("affiliated", lambda: Exchange(join()), {"not_affiliated"}, False, True),
+    ],
+)
+def test_taking_back_a_status_that_still_holds_warns(rig, shown, then, printed, screen, warns):
+    background, rig.printed, rig.mmi.runs_by_itself = rig.judge.background, printed, screen
+    background.shown(shown, {"user": A, "group": GROUP_D})
+    if then:
+        background.expecting(then())
+    background.finish("1")
+    assert rig.found() == ["indication-kept?"] * warns
+
+
+@pytest.mark.parametrize(
+    ("tables_run", "came", "active", "warns"),
+    [
+        ([of_b], True, False, True),
+        ([of_b], True, True, False),
+        ([of_b], False, False, False),
+        ([of_b, lambda: tables.affiliation_unsubscribe(B, None)], True, False, False),
+        ([join], True, False, False),
+    ],
+)
+def test_a_subscription_that_has_ended_without_the_user_warns(rig, tables_run, came, active, warns):
+    for table in tables_run:
+        rig.judge.background.expecting(Exchange(table(), arrival=Arrival("", 1) if came else None))
+    rig.ss.status.subscriptions = (of_b().topic,) * active
+    rig.judge.background.finish("1")
+    assert rig.found() == ["subscription-kept?"] * warns

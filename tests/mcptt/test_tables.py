@@ -352,3 +352,11 @@ def test_an_alias_does_not_hide_a_group_of_the_same_name(ue):
 def test_a_second_tuple_that_lists_the_asked_group_does_more_than_was_asked(ue):
     other = f'</tuple><tuple id="urn:uuid:other"><status>{GROUP.replace(GROUP_B, GROUP_D)}</status></tuple>'
     assert ue.step(join(), ue.publish(info(), edited(LIST, "</tuple>", other))) == {"nothing-more"}
+
+
+def test_a_selection_is_a_request_or_a_result_and_not_both(ue):
+    both = edited(
+        SELECT, "</anyExt>", "<response-type>group-selection-change-response</response-type></anyExt>"
+    )
+    request = ue.request("MESSAGE", both, resource_list(C), **WANTED)
+    assert ue.step(tables.selection_request(C, GROUP_B), request) == {"nothing-more"}

@@ -9,7 +9,8 @@ from harness.engine.live_test import LiveTest
 from harness.settings.device import Security
 from harness.virtual.client.habits import HABITS, WARNINGS
 from tests.support.captures import assert_capture_agrees
-from tests.support.runs import PLAIN, merged, run_cases
+from tests.support.live_ss import IP_ONLY, QUICK
+from tests.support.runs import PLAIN, finish, make_run, merged, read, run_cases
 from tests.support.verdicts import without_cell
 
 MIXES = {
@@ -34,9 +35,12 @@ ALONE = {
     "fix-to-the-east": "5.9",
     "keeps-removed-tag": "6.1.4.2",
     "closes-connections": "5.3",
+    "pre-establishes": "6.1.4.1",
     "registers-anew": "5.5",
     "hopeful-screen": "5.3",
 }
+# Their warnings come some time after a step, so the run must last until they have acted.
+LATE = {"merges-users": "5.3", "unsubscribes-when-done": "6.1.4.2"}
 OTHER_FORMS = {
     "uid": "base64",
     "mikey_signature": "without-header",
@@ -68,7 +72,7 @@ def on_the_wire(outcome, direction):
 
 
 def test_every_habit_is_tried():
-    assert {*" ".join(MIXES.values()).split(), *ALONE, "subscribes-at-start"} == set(HABITS)
+    assert {*" ".join(MIXES.values()).split(), *ALONE, *LATE, "subscribes-at-start"} == set(HABITS)
 
 
 @pytest.mark.parametrize("transport", MIXES)
@@ -81,6 +85,26 @@ def test_a_mix_of_habits_passes_the_six_cases(tmp_path, transport):
 @pytest.mark.parametrize(("habit", "case"), ALONE.items())
 def test_a_habit_passes(tmp_path, habit, case):
     passes(tmp_path, case, habits=[habit], hold=0.6 if habit == "hopeful-screen" else 0.01)
+
+
+@pytest.mark.parametrize(("habit", "case"), LATE.items())
+def test_a_habit_of_the_console_client_that_acts_between_the_steps_warns(tmp_path, monkeypatch, habit, case):
+    command = [*read("device", "console-client").data["mmi"]["command"], "--habit", habit]
+    run = make_run(tmp_path, case, station=QUICK, device={"mmi": {"command": command}}, shipped=IP_ONLY)
+    step_after, step = {"5.3": "25", "6.1.4.2": "15"}[case], LiveTest.step
+
+    def once_it_has_acted(test, number, *arguments, **options):
+        bench, own = test._bench, {"user": test.pixit.user_a, "group": test.pixit.group_d}
+        if number == step_after:
+            assert bench.clock.poll(
+                lambda: bench.mmi.glance("not_affiliated", own) or not bench.ss.status.subscriptions, 60
+            )
+        return step(test, number, *arguments, **options)
+
+    monkeypatch.setattr(LiveTest, "step", once_it_has_acted)
+    outcome = finish(run, tmp_path)
+    assert outcome.case["verdict"] == "pass"
+    assert [finding["check"] for finding in outcome.findings("warning")] == WARNINGS[habit]
 
 
 def test_a_smaller_granted_expires_calms_the_refresh_storm(tmp_path):

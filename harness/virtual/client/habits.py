@@ -131,6 +131,19 @@ async def _borrow_own_tag(session: Session, values: Values) -> None:
     session.publication("presence", values["user"]).entity_tag = own.entity_tag
 
 
+async def _invite(session: Session, values: Values) -> None:
+    await session.agent.request("invite", "INVITE", session.agent.call(), session.agent.service_headers)
+
+
+async def _unsubscribe_own(session: Session, values: Values) -> None:
+    await session.subscriptions.unsubscribe(session.affiliation.topic(session.account.mcptt_id))
+
+
+async def _report_own_leaving(session: Session, values: Values) -> None:
+    await session.affiliation.confirmed(values["user"])
+    session.display.notice(f"{session.account.mcptt_id} is no longer affiliated to {values['group']}")
+
+
 async def _register_anew(session: Session, values: Values) -> None:
     await session.registration.deregister()
     await session.registration.register()
@@ -318,6 +331,12 @@ _habit("forgets-target-client", "De-affiliates another user under a client ID th
        on_request("deaffiliate-other", set_attribute("tuple", "id", "urn:uuid:0")), warns="pidf-same-client")
 _habit("no-contact-in-dialog", "An in-dialog SUBSCRIBE has no Contact",
        on_request("resubscribe-* unsubscribe-*", drop_header("Contact")), warns="dialog-contact")
+_habit("pre-establishes", "Sends an MCPTT INVITE of its own accord before it changes a selected group",
+       on_event("before", "change_selected_group", _invite), warns="unasked-method")
+_habit("unsubscribes-when-done", "Ends its own subscription once it has reported a group selection",
+       on_event("after", "selection-request", _unsubscribe_own), warns="subscription-kept")
+_habit("merges-users", "Also reports the end of another user's affiliation as its own user's",
+       on_event("after", "deaffiliate", _report_own_leaving, nth=1), warns="indication-kept")
 _habit("registers-anew", "Ends its registration and registers again before it renews a subscription",
        on_event("before", "resubscribe_settings", _register_anew), warns="stays-registered")
 _habit("subscribes-again", "Subscribes to a user's affiliations again as soon as it has unsubscribed",
