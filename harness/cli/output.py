@@ -19,8 +19,15 @@ def print_files(settings: "Settings", file: IO[str] | None = None) -> None:
     from harness.reports.text import printable
 
     lines = [f"{kind:10} {document.path}" for kind, document in settings.files.items()]
-    lines += [f"Warning: {text}" for text in settings.warnings]
     print(printable("\n".join(lines)), file=file, flush=True)
+    print_warnings(settings, file)
+
+
+def print_warnings(settings: "Settings", file: IO[str] | None = None) -> None:
+    from harness.reports.text import printable
+
+    for text in settings.warnings:
+        print(printable(f"Warning: {text}"), file=file, flush=True)
 
 
 def as_yaml(value: Any) -> str:

@@ -21,7 +21,8 @@ def rerun(
 
     again = plan_rerun(folder, parse_meta(meta or ()))
     if again is None:
-        print(f"Nothing is open in {folder}: every case that applies to the device has passed.")
+        print(f"Nothing to run again: all that ran in {folder} has passed.")
+        print("To see which cases have not run, use: mcxbench summary")
         return
     for change in again.changes:
         print(printable(f"Changed since that run: {change}"), flush=True)

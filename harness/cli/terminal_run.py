@@ -10,7 +10,7 @@ from typing import IO, cast
 
 from rich.console import Console
 
-from harness.cli.output import print_files
+from harness.cli.output import print_files, print_warnings
 from harness.cli.terminal_operator import TerminalOperator
 from harness.engine.clock import Aborted
 from harness.engine.stepper import Stepping
@@ -88,6 +88,7 @@ class TerminalRun:
             self._view.close()
             if self.run.folder:
                 print_summary(self._console, result, self.run.folder)
+                print_warnings(self.run.settings, self._console.file)  # The first ones have scrolled away.
         except Aborted:
             return 130
         finally:

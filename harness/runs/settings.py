@@ -1,6 +1,7 @@
 """Loads the settings of a new run, or of one that is to be resumed."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from harness.cases.catalogue import all_cases, broken_plug_ins
@@ -47,7 +48,8 @@ def load_bench(station: Source | None, device: Source, pixit: Source = "pixit") 
     """
     if station is None:
         station = "virtual" if read("device", device).data.get("virtual") is not None else "ip-only"
-    return load(Document.read(shipped_folder() / FOLDERS["plan"] / "all.yaml"), station, device, pixit)
+    settings = load(Document.read(shipped_folder() / FOLDERS["plan"] / "all.yaml"), station, device, pixit)
+    return replace(settings, files={kind: one for kind, one in settings.files.items() if kind != "plan"})
 
 
 def reload(header: RunRecord, cases: Sequence[str] = ()) -> Settings:

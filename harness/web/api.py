@@ -62,7 +62,7 @@ def status(console: Console, finished: Count = 100) -> Status:
 def submit(console: Console, submission: Submission, response: Response) -> Job:
     """Queues a job."""
     try:
-        id = console.lab.submit(**submission.model_dump())
+        id = console.submit(submission)
     except Refused as error:  # The submission is at fault, and not the lab's state.
         raise SettingsError(*error.problems) from None
     response.headers["Location"] = f"/api/jobs/{id}"

@@ -1,5 +1,6 @@
 """What all requests to the console share: the lab, and the indexes of the journals that are on show."""
 
+from collections.abc import Sequence
 from contextlib import suppress
 from copy import copy
 from functools import lru_cache
@@ -13,9 +14,10 @@ from harness.lab.errors import NotFound, Unreachable
 from harness.lab.views import Job
 from harness.reports.compare import Comparison, compare
 from harness.reports.matrix import Matrix
+from harness.settings.bundle import Settings
 from harness.settings.files import available
 from harness.virtual.client.faults import FAULTS
-from harness.web.api_models import Catalogue, FaultDescription
+from harness.web.api_models import Catalogue, FaultDescription, Submission
 from harness.web.device_standing import read_matrix
 from harness.web.journal_index import JournalIndex
 
@@ -26,6 +28,8 @@ class ConsoleState:
     def __init__(self, url: str | None) -> None:
         self._url = url
         self._lab: Lab | None = None
+        #: By job, what may be misread in the files that it was queued with here.
+        self.warnings: dict[str, Sequence[str]] = {}
         self._indexes = lru_cache(maxsize=8)(lambda id, submitted: JournalIndex(self.lab, id))
         self._matrices = lru_cache(maxsize=256)(lambda device, jobs: read_matrix(self.lab, device, jobs))
 
@@ -38,6 +42,14 @@ class ConsoleState:
     def close(self) -> None:
         if self._lab:
             self._lab.close()
+
+    def submit(self, submission: Submission) -> str:
+        """Queues a job, and keeps the warnings about its settings for its page."""
+        options, loaded = submission.model_dump(), list[Settings]()
+        (id,) = self.lab.submit_all([options.pop("device")], **options, on_loaded=loaded.append)
+        if loaded[0].warnings:
+            self.warnings[id] = loaded[0].warnings
+        return id
 
     def check_job(self, id: str) -> None:
         """Raises `NotFound` for an unknown job, but lets a stream begin during an outage."""

@@ -61,9 +61,10 @@ class JobView:
         files, previous = (lab.evidence(job.id), lab.previous(job.id)) if result else ({}, None)
         touchable = prompt and any(choice["key"] == "screen" for choice in prompt.choices)
         picture = ScreenPicture.of(index.picture) if touchable else None
+        warnings = self._console.warnings.get(job.id, ())
         return {
             "head": parts.head(job, header, result, lost),
-            "sidebar": parts.sidebar(job, prompt, checklist, self._notes, files, previous),
+            "sidebar": parts.sidebar(job, prompt, checklist, self._notes, files, previous, warnings),
             "screen": parts.screen(job, header, prompt, picture) if picture else "",
             "progress": parts.progress(job, attempts, shown, outline, steps, bool(self._case)),
             "trace": parts.trace(job, shown, self._ladder[1]),

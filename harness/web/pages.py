@@ -72,7 +72,7 @@ def _fields(form: ImmutableMultiDict[str, Any]) -> dict[str, Any]:
 @router.post("/submit")
 def submit(console: Console, values: Annotated[dict[str, Any], Depends(_filled_in)]) -> Response:
     try:
-        id = console.lab.submit(**Submission.model_validate(values).model_dump())
+        id = console.submit(Submission.model_validate(values))
     except ValidationError as error:
         return _form(console, values, explain(error.errors()), 422)
     except (SettingsError, Unreachable) as error:

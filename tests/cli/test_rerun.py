@@ -16,6 +16,7 @@ def test_rerun_repeats_what_did_not_pass_with_the_same_options_and_labels(tmp_pa
     again = Outcome(tmp_path / "two", done.returncode)
     assert (again.status, again.verdicts) == (1, {"5.8": "fail"})
     assert again.result["meta"] == {"build": "7.1", "operator": "Bench 2", "sample": "A"}
+    assert "the name 'virtual-phone' is also that of" in done.stdout.partition("Report: ")[2]
     assert "1 of 6 cases" in " ".join(done.stdout.split())
     assert (tmp_path / "one" / "journal.jsonl").read_bytes() == before
 
@@ -32,4 +33,4 @@ def test_rerun_takes_a_mended_file_and_says_what_has_changed(tmp_path):
 
     done = mcxbench("rerun", "two", "--out", "three", cwd=tmp_path)
     assert (done.returncode, (tmp_path / "three").exists()) == (0, False)
-    assert "Nothing is open" in done.stdout
+    assert "Nothing to run again: all that ran in two has passed" in done.stdout

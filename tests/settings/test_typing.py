@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from harness.runs.settings import load
+from harness.runs.settings import load, load_bench
 from harness.settings.document import Document
 from harness.settings.errors import SettingsError
 from harness.settings.files import shipped_folder
@@ -263,6 +263,10 @@ def test_a_lab_folder_inside_another_draws_no_warning(tmp_path, monkeypatch):
     make_lab(tmp_path / "inner", "bert")
     monkeypatch.chdir("inner")
     assert load().warnings == ()
+
+
+def test_a_command_that_runs_no_plan_names_none_among_its_files():
+    assert list(load_bench(None, "operator").files) == ["station", "device", "pixit", "scenarios"]
 
 
 def test_a_name_may_have_its_suffix():

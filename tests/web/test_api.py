@@ -1,5 +1,6 @@
 import json
 import shutil
+from pathlib import Path
 
 import jsonschema
 import pytest
@@ -118,6 +119,14 @@ def test_files_are_taken_by_name_and_never_by_path(site, web):
     assert not site.lab.status().jobs
     names = web.get("/api/catalogue").json()
     assert "phone" in names["devices"] and names["pixits"] == ["mine", "pixit"]
+
+
+def test_the_page_of_a_job_warns_of_a_copied_device_file(site, web):
+    copy = Path("config/devices/copy.yaml")
+    copy.parent.mkdir(parents=True, exist_ok=True)
+    shutil.copy(ROOT / "config/devices/virtual-phone.yaml", copy)
+    order = {"device": "copy", "station": "virtual"}
+    assert "change or delete its name" in web.post("/submit", data=order, follow_redirects=True).text
 
 
 def test_a_bad_submission_is_refused_with_its_cause(site, web):
