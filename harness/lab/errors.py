@@ -1,4 +1,4 @@
-"""What the lab raises."""
+"""The errors that the lab raises."""
 
 from harness.settings.errors import SettingsError
 

@@ -1,4 +1,4 @@
-"""One job's time on one station: the move, the checks, the run, and handing it in."""
+"""Takes a job through its time on one station: the move, the checks, the run, and handing it in."""
 
 import logging
 import threading

@@ -6,7 +6,9 @@ import base64
 import hashlib
 import json
 from collections.abc import Sequence
+from copy import deepcopy
 from dataclasses import asdict, dataclass, field, replace
+from functools import lru_cache
 from pathlib import Path
 
 from drivers.interfaces import Mmi
@@ -71,7 +73,7 @@ class JobSpec:
         return RunOptions(self.repeat, self.faults, self.real_time, self.meta)
 
     def settings(self, station: Document) -> Settings:
-        files = {kind: Document(Path(path), text) for kind, (path, text) in self.files.items()}
+        files = {kind: deepcopy(_parsed(path, text)) for kind, (path, text) in self.files.items()}
         device = files["device"]
         device.data.pop("documents", None)
         # A console client's program is looked for beside the device file, whose folder differs among PCs.
@@ -83,6 +85,12 @@ class JobSpec:
         timeouts = settings.station.timeouts.model_copy(update={"busy": 0.0})
         impatient = settings.station.model_copy(update={"timeouts": timeouts})
         return replace(settings, documents=documents, station=impatient)
+
+
+@lru_cache(maxsize=32)
+def _parsed(path: str, text: str) -> Document:
+    """Parses a file once for all the jobs that share it, which shortens the start of each."""
+    return Document(Path(path), text)
 
 
 def needs_of(settings: Settings) -> Needs:

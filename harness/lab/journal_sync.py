@@ -18,7 +18,7 @@ from harness.records.kinds import Record
 
 
 class JournalSync:
-    """The run only leaves things here to be sent. Other threads call `sync`, and wait for the database."""
+    """Sends what the run has left here. Only other threads than the run's wait for the database."""
 
     def __init__(self, db: Database, job: JobRow, journal: Path) -> None:
         #: What the job is doing.

@@ -1,4 +1,4 @@
-"""What a job needs, what a station can do, and whether the two fit."""
+"""Matches what a job needs with what a station can do."""
 
 import json
 from dataclasses import asdict, dataclass

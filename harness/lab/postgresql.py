@@ -40,7 +40,7 @@ class _LimitedConnection(psycopg.Connection[Any]):
         return super().wait(self._limited(gen), *args, **kwargs)
 
     def _limited(self, exchange: PQGen[T]) -> PQGen[T]:
-        """psycopg resumes this generator ten times a second, whether or not the socket is ready."""
+        """Adds the limit to an exchange. psycopg resumes it ten times a second, even with no bytes."""
         deadline = time.monotonic() + STATEMENT_LIMIT_S
         try:
             awaited = next(exchange)

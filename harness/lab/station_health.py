@@ -1,4 +1,4 @@
-"""A station by itself, with no device: what it can do, whether it is well, and making it safe."""
+"""Examines a station without a device: what it can do, whether it is well, and whether its RF is off."""
 
 from contextlib import closing
 from dataclasses import replace

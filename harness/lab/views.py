@@ -1,4 +1,4 @@
-"""What the lab shows of itself. All of it is plain data without secrets, fit for `dataclasses.asdict`."""
+"""The jobs and stations as a client sees them: plain data without secrets, fit for `dataclasses.asdict`."""
 
 from dataclasses import dataclass, field
 from typing import Any, Literal

@@ -49,7 +49,7 @@ class Worker:
         self._recheck_at, self._recheck_s = 0.0, _RECHECK_S[0]
 
     def start(self) -> None:
-        """Returns once the lab knows the station. Raises `Unreachable`, and `Refused` if it has a worker."""
+        """Announces the station, and serves it. Raises `Unreachable`, and `Refused` if it has a worker."""
         log.info("The station's file is %s", self.station.document.path)
         for warning in self.station.document.warnings:
             log.warning("Warning: %s", warning)

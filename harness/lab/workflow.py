@@ -32,7 +32,7 @@ _RECEIVE_S = 1.0
 
 
 class Workflows:
-    """A worker's use of DBOS. A process can have one at a time."""
+    """Runs a worker's workflows. A process can have one of these at a time, as it can have one DBOS."""
 
     def __init__(
         self,
@@ -41,7 +41,7 @@ class Workflows:
         runner_of: Callable[[int, str], JobRunner | None],
         stopping: threading.Event,
     ) -> None:
-        """`runner_of(job, lease)` gives None once the lease is over, which ends that lease's workflow."""
+        """Starts nothing yet. `runner_of(job, lease)` gives None once the lease is over."""
         self._db, self._executor, self._runner_of, self._stopping = db, executor, runner_of, stopping
         # A recovered workflow goes back to its queue. With one for each executor, no other PC can take it.
         self._queue = f"station {executor}"
@@ -70,7 +70,7 @@ class Workflows:
         try:
             DBOS(config=config)
             self._delete_prompts()
-            # DBOS counts the first start and the first recovery as free.
+            # The first start is no recovery.
             register = DBOS.workflow(name="job", max_recovery_attempts=MAX_DEATHS - 1)
             self._job = register(lambda job, lease: self._run_job(job, lease))
             self._prompt = DBOS.workflow(name="prompt")(lambda prompt: self._ask(prompt))
@@ -114,6 +114,8 @@ class Workflows:
         """Passes on the journal and a cancel. If the workflow will not end the job, tells the runner why."""
         if (job := runner.sync()) and job.cancel:
             self._db.workflows.cancel_workflow(id)
+        elif job and self._begun is runner and self._left is not runner:
+            return True
         found = self._db.workflows.list_workflows(workflow_ids=[id], load_input=False, load_output=False)
         status = found[0].status if found else "deleted"
         stuck = self._begun is not runner and time.monotonic() > deadline
@@ -128,7 +130,7 @@ class Workflows:
         return False
 
     def _run_job(self, job: int, lease: str) -> None:
-        """The workflow of a job. After a crash, DBOS skips the steps that had ended."""
+        """Runs a job, as a workflow. After a crash, DBOS skips the steps that had ended."""
         if not (runner := self._runner_of(job, lease)):
             return
         self._begun = runner
@@ -141,7 +143,7 @@ class Workflows:
             self._left = runner
 
     def _ask(self, prompt: dict[str, Any]) -> None:
-        """The workflow of a prompt. It ends at once if it is recovered, since its run is gone."""
+        """Posts a prompt and awaits its answer, as a workflow."""
         id, runner = prompt["id"], self._followed
         if runner and runner.operator.asks(id):
             DBOS.set_event(prompts.EVENT, prompt)
