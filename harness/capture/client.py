@@ -16,6 +16,7 @@ from harness.mcptt.recognition import table_for
 from harness.mcptt.services import LOG_IN_EVENTS, names_mcptt
 from harness.sip.headers import split_params
 from harness.sip.message import Request, Response
+from harness.sip.uri import same_uri
 
 _JUDGED_METHODS = ("PUBLISH", "SUBSCRIBE", "MESSAGE")
 # A capture can lack both halves of a transaction with no trace. So these checks count only if the network,
@@ -60,6 +61,14 @@ class _Doubt(NamedTuple):
     finding: Finding
     #: Whether the PUBLISH had come. If so, only a later NOTIFY shows that the result did not wait for it.
     published: bool
+    #: Whether a PUBLISH could have been lost with no trace, as a datagram can.
+    over_udp: bool
+    #: The subscriptions of that time, in whose CSeq a lost NOTIFY will show.
+    subscriptions: frozenset[tuple[str, str | None]]
+
+    @property
+    def awaits_next_notify(self) -> bool:
+        return self.over_udp and not self.published
 
 
 class _Session:
@@ -120,7 +129,11 @@ class Client:
         self._settle_doubt(proven=False)
 
     def finish(self) -> None:
-        self._settle_doubt(proven=bool(self._doubt and not self._doubt.published))
+        doubt = self._doubt
+        if doubt and doubt.awaits_next_notify:
+            text = f"{doubt.finding.text}, unless the capture has lost both"
+            self._doubt = doubt._replace(finding=doubt.finding._replace(result="warning", text=text))
+        self._settle_doubt(proven=bool(doubt and not doubt.published))
 
     # The client's requests
 
@@ -141,7 +154,7 @@ class Client:
             if seen.role == "procedure":
                 session.identities.expect_protection(seen)
                 self._open.append(asked)
-                if request.method == "PUBLISH":
+                if request.method == "PUBLISH" and self._doubt and not self._doubt.awaits_next_notify:
                     self.finish()
         return asked
 
@@ -210,7 +223,9 @@ class Client:
                 unchecked[finding.check] = NO_HISTORY.why
             elif finding.check == "awaits-notify" and seen.selection:
                 self.finish()
-                self._doubt = _Doubt(asked.shown, procedure, finding, seen.selection.published)
+                over_udp = any(one and one.transport == "udp" for one in (seen, session.last_publication))
+                published, numbered = seen.selection.published, frozenset(self._notify_numbers)
+                self._doubt = _Doubt(asked.shown, procedure, finding, published, over_udp, numbered)
             else:
                 # A tag that was good once may have lapsed. RFC 3903 section 5 provides for that.
                 stale = finding.check == "entity-tag" and finding.received.lower() in session.entity_tags
@@ -263,7 +278,7 @@ class Client:
 
     def _settle_doubt(self, *, proven: bool) -> None:
         if self._doubt:
-            (shown, procedure, finding, _), self._doubt = self._doubt, None
+            (shown, procedure, finding, *_), self._doubt = self._doubt, None
             if proven:
                 self.findings.add(shown, procedure, [finding])
             else:
@@ -297,8 +312,8 @@ class Client:
         seeks_user = session.model.client_id and not session.model.user
         needed = session.selecting or seeks_user or not session.last_publication
         content = open_without_key(request) if needed else Content()
-        statuses = content.statuses("affiliation")
         if not session.last_publication:
+            statuses = content.statuses("affiliation")
             session.implicit_groups = {session.model.canonical(group) for group, _ in statuses}
         if seeks_user:
             session.identities.from_presence(content)
@@ -308,12 +323,19 @@ class Client:
             self._early_notifies = [*self._early_notifies[-_MOST_HELD_BACK:], (request, content)]
         elif session.selecting and not set(content.p_ids("affiliation")) <= session.p_ids.keys():
             self.forget()  # It reports on a PUBLISH that is not in the capture.
-        if self._doubt and self._doubt.published and any(status == "affiliated" for _, status in statuses):
+        if self._doubt and self._proves(self._doubt, key, content):
             self._settle_doubt(proven=True)
         if (request.header("Subscription-State") or "").lower().startswith("terminated"):
             session.subscriptions.pop(request.call_id, None)
         leaving = any(one.request.call_id == request.call_id for one in self._open)
         return Told(request, shown, True, binding=request.call_id in session.subscriptions and not leaving)
+
+    def _proves(self, doubt: _Doubt, subscription: tuple[str, str | None], content: Content) -> bool:
+        """Tells whether a NOTIFY, with no gap before it, shows that a selection's result came too early."""
+        if doubt.published:
+            return any(status == "affiliated" for _, status in content.statuses("affiliation"))
+        own = same_uri(content.entity or "", self._session.model.user)
+        return own and content.presence_kind == "affiliation" and subscription in doubt.subscriptions
 
     def answers(self, told: Told, response: Response, shown: Shown) -> None:
         if not told.is_mcptt:

@@ -136,7 +136,9 @@ def print_summary(console: Console, result: Result, folder: Path) -> None:
         console.print(table)
     unpassed = [case for case in result.cases if case.verdict != "pass" and not result.preamble_completed]
     lists = {
-        "Reasons": [f"{case.id}: {case.reason}" for case in unpassed],
+        "Reasons": [
+            case.reason if result.preamble_only else f"{case.id}: {case.reason}" for case in unpassed
+        ],
         "Partial cases": [
             f"{case.id}: {case.partial_note.partition(' ')[2]}" for case in result.cases if case.partial
         ],

@@ -58,6 +58,29 @@ def test_lost_datagrams_are_never_the_clients_fault(right, length):
     ] == []
 
 
+def selection(packets):
+    """Gives the places of a selection's PUBLISH and of the MESSAGE that reports its result."""
+    asked = index(packets, b"MESSAGE", b"affiliation-required")
+    return (asked + index(packets[asked:], *what) for what in [(b"PUBLISH",), (b"MESSAGE", b"response-type")])
+
+
+def test_a_selection_whose_publish_and_notifies_are_all_lost_is_no_failure(right):
+    packets = over_udp(right)
+    publish, result = selection(packets)
+    checked = check_packets(packets[:publish] + packets[result:])
+    assert found(checked) == []
+    assert [one.text.rpartition(", ")[2] for one in found(checked, "warning")] == [
+        "unless the capture has lost both"
+    ]
+
+
+@pytest.mark.parametrize("carry", [over_udp, over_tcp])
+def test_a_result_before_the_publish_fails_once_nothing_can_have_been_lost(right, carry):
+    publish, result = selection(right)
+    early = [*right[:publish], *right[result : result + 2], *right[publish:result], *right[result + 2 :]]
+    assert [one.check for one in found(check_packets(carry(early)))] == ["awaits-notify"]
+
+
 def test_lost_segments_are_never_the_clients_fault(right):
     packets = over_tcp(right, 700)
     assert [
