@@ -80,10 +80,9 @@ def _key(message: Message) -> Key:
 
 def _first_branch(message: Message) -> str:
     """Gives the branch of the request's maker, which every proxy leaves as it is."""
-    lines = message.fields["via"]
-    if len(lines) == 1 and "," not in lines[0]:
+    if len(vias := message.values("Via")) == 1:
         return message.via.branch
-    found = _BRANCH.search(message.values("Via")[-1])
+    found = _BRANCH.search(vias[-1])
     return found[1].lower() if found else ""
 
 
@@ -203,7 +202,7 @@ class Checker:
         key = _key(response)
         if not self._is_new((key, _first_branch(response), response.status)):
             return
-        if key not in self._open and key not in self._begun:  # A wrong answer may keep only its Via.
+        if key not in self._open and response.via.branch:  # A wrong answer may keep only its Via.
             key = self._by_branch.get(response.via.branch, key)
         if not (entry := self._open.get(key)):
             self._take_stray(key, response, captured)
@@ -277,10 +276,11 @@ class Checker:
         call_id, number, sender = (remains.fields.get(name, [""])[0] for name in ("call-id", "cseq", "from"))
         if not self._is_new(("malformed", call_id, number, remains.is_response) if call_id else captured.raw):
             return
-        client, of_mcptt = directory.at(captured.source), b"mcptt" in captured.raw.lower()
+        identity, of_mcptt = uri_in(sender).partition(";")[0], b"mcptt" in captured.raw.lower()
+        client = directory.at(captured.source, "" if remains.is_response else identity)
         asks = not remains.is_response and remains.method in ("REGISTER", "PUBLISH", "SUBSCRIBE") and of_mcptt
         if client is None and asks and not directory.is_network(captured.source):
-            client = directory.stranger(captured, uri_in(sender).partition(";")[0] or "An unnamed client")
+            client = directory.stranger(captured, identity or "An unnamed client")
         if client is None and call_id in self._begun:
             return  # The network's refusal repeats the headers of a malformed request.
         if client is None or isinstance(error, LimitExceeded):

@@ -1,8 +1,8 @@
 """Judges the transactions of one client, and keeps a gap in the capture from counting against it."""
 
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
 
+from harness.capture.doubts import EarlyResult, RefusedTag, Subscription
 from harness.capture.findings import ClientFindings, Shown
 from harness.capture.identities import Identities
 from harness.mcptt import conduct, tables
@@ -16,7 +16,6 @@ from harness.mcptt.recognition import table_for
 from harness.mcptt.services import LOG_IN_EVENTS, names_mcptt
 from harness.sip.headers import split_params
 from harness.sip.message import Request, Response
-from harness.sip.uri import same_uri
 
 _JUDGED_METHODS = ("PUBLISH", "SUBSCRIBE", "MESSAGE")
 # A capture can lack both halves of a transaction with no trace. So these checks count only if the network,
@@ -53,24 +52,6 @@ class Told:
     passed_over: bool = False
 
 
-class _Doubt(NamedTuple):
-    """The result of a group selection that seems too early, unless the capture has lost what it awaited."""
-
-    shown: Shown
-    procedure: str
-    finding: Finding
-    #: Whether the PUBLISH had come. If so, only a later NOTIFY shows that the result did not wait for it.
-    published: bool
-    #: Whether a PUBLISH could have been lost with no trace, as a datagram can.
-    over_udp: bool
-    #: The subscriptions of that time, in whose CSeq a lost NOTIFY will show.
-    subscriptions: frozenset[tuple[str, str | None]]
-
-    @property
-    def awaits_next_notify(self) -> bool:
-        return self.over_udp and not self.published
-
-
 class _Session:
     """What is known of a client since it registered."""
 
@@ -83,7 +64,6 @@ class _Session:
         #: By Call-ID: the subscriptions to MCPTT, each with the Expires that it was granted.
         self.subscriptions: dict[str, int] = {}
         self.p_ids: dict[str | None, None] = {}
-        self.entity_tags: dict[str, None] = {}
         self.last_publication: Received | None = None
         #: The groups that the network had reported before the client published any.
         self.implicit_groups: set[str] = set()
@@ -108,9 +88,10 @@ class Client:
         self.last_heard = 0.0
         self._session = _Session(findings)
         self._open: list[Asked] = []
-        self._notify_numbers: dict[tuple[str, str | None], int] = {}
+        self._notify_numbers: dict[Subscription, int] = {}
         self._early_notifies: list[tuple[Request, Content]] = []
-        self._doubt: _Doubt | None = None
+        self._early_result: EarlyResult | None = None
+        self._refused_tag: RefusedTag | None = None
 
     @property
     def registration(self) -> str:
@@ -126,14 +107,12 @@ class Client:
         self._session.model.messages_missed()
         self._session.has_gap = True
         self._session.subscriptions.clear()
-        self._settle_doubt(proven=False)
+        self._settle_result(proven=False)
+        self._settle_tag(proven=False)
 
     def finish(self) -> None:
-        doubt = self._doubt
-        if doubt and doubt.awaits_next_notify:
-            text = f"{doubt.finding.text}, unless the capture has lost both"
-            self._doubt = doubt._replace(finding=doubt.finding._replace(result="warning", text=text))
-        self._settle_doubt(proven=bool(doubt and not doubt.published))
+        self._give_up_on_result()
+        self._settle_tag(proven=False)
 
     # The client's requests
 
@@ -141,6 +120,7 @@ class Client:
         asked, session = Asked(request, shown), self._session
         if request.method == "REGISTER" and _ends_registration(request):
             session.subscriptions.clear()
+            self._settle_tag(proven=bool(self._refused_tag and not self._refused_tag.over_udp))
         elif request.method == "REGISTER" and request.call_id != session.registration:
             self.finish()
             self._session = _Session(self.findings, request.call_id, session.model.psi)
@@ -154,9 +134,18 @@ class Client:
             if seen.role == "procedure":
                 session.identities.expect_protection(seen)
                 self._open.append(asked)
-                if request.method == "PUBLISH" and self._doubt and not self._doubt.awaits_next_notify:
-                    self.finish()
+                if request.method == "PUBLISH":
+                    self._publishes(seen)
         return asked
+
+    def _publishes(self, seen: Received) -> None:
+        early, refused = self._early_result, self._refused_tag
+        if early and (early.published or not early.over_udp):
+            self._give_up_on_result()
+        if refused and seen.request.header("SIP-If-Match") == refused.finding.received:
+            self._settle_tag(proven=True)
+        elif refused and seen.topic == refused.topic:
+            self._settle_tag(proven=False)
 
     def is_answered(self, asked: Asked, response: Response | None) -> None:
         """Judges a request once the network's answer is known, or is known not to be in the capture."""
@@ -175,7 +164,6 @@ class Client:
             self._log_in(request, seen.content)
         if response:
             session.model.answered(seen, response)
-            remember(session.entity_tags, (response.header("SIP-ETag") or "").lower(), None)
         if seen.role != "procedure":
             return
         if response is None:
@@ -214,7 +202,7 @@ class Client:
         procedure = table.summary if seen.role == "procedure" else f"{table.method} of the log-in"
         if seen.content.has(FILTER) and not (seen.user or seen.client_id):
             unchecked["filter-client"] = "the client ID is not known"
-        findings = []
+        findings, udp = [], any(one and one.transport == "udp" for one in (seen, session.last_publication))
         for finding in assessed:
             if finding.result == "pass":
                 if finding.check != "decryption":  # Nothing was decrypted.
@@ -222,14 +210,14 @@ class Client:
             elif self._may_rest_on_gap(finding, response):
                 unchecked[finding.check] = NO_HISTORY.why
             elif finding.check == "awaits-notify" and seen.selection:
-                self.finish()
-                over_udp = any(one and one.transport == "udp" for one in (seen, session.last_publication))
+                self._give_up_on_result()
                 published, numbered = seen.selection.published, frozenset(self._notify_numbers)
-                self._doubt = _Doubt(asked.shown, procedure, finding, published, over_udp, numbered)
+                self._early_result = EarlyResult(asked.shown, procedure, finding, udp, published, numbered)
+            elif (finding.check, finding.result) == ("entity-tag", "fail"):
+                self._settle_tag(proven=False)
+                self._refused_tag = RefusedTag(asked.shown, procedure, finding, udp, seen.topic)
             else:
-                # A tag that was good once may have lapsed. RFC 3903 section 5 provides for that.
-                stale = finding.check == "entity-tag" and finding.received.lower() in session.entity_tags
-                findings.append(conduct.as_warning(finding) if stale else finding)
+                findings.append(finding)
         if seen.role == "procedure" and not self.findings.procedures and not session.logged_in:
             self.findings.starts_in_mid_session = True
         self.findings.judged(asked.shown, procedure, findings)
@@ -272,17 +260,29 @@ class Client:
     def _repeats_last_publication(self, seen: Received) -> bool:
         """Tells whether a PUBLISH only adds, under the same p-id, the groups that the user had anyway."""
         last, implicit = self._session.last_publication, self._session.implicit_groups
-        if not (last and seen.p_id and (last.p_id, last.topic) == (seen.p_id, seen.topic)):
+        if not (last and last.wanted and seen.p_id and (last.p_id, last.topic) == (seen.p_id, seen.topic)):
             return False
         return last.listed < seen.listed <= last.listed | implicit
 
-    def _settle_doubt(self, *, proven: bool) -> None:
-        if self._doubt:
-            (shown, procedure, finding, *_), self._doubt = self._doubt, None
-            if proven:
-                self.findings.add(shown, procedure, [finding])
-            else:
-                self.findings.skip(shown, [finding.check], NO_HISTORY.why)
+    def _settle_result(self, *, proven: bool) -> None:
+        early, self._early_result = self._early_result, None
+        if early and proven:
+            early.fail(self.findings)
+        elif early:
+            self.findings.skip(early.shown, [early.finding.check], NO_HISTORY.why)
+
+    def _give_up_on_result(self) -> None:
+        """Settles a selection's result for which no NOTIFY will bring proof."""
+        early = self._early_result
+        if early and early.over_udp and not early.published:
+            self._early_result = None
+            early.warn(self.findings, ", unless the capture has lost both")
+        self._settle_result(proven=bool(early and not early.published))
+
+    def _settle_tag(self, *, proven: bool) -> None:
+        refused, self._refused_tag = self._refused_tag, None
+        if refused:
+            (refused.fail if proven else refused.warn)(self.findings)
 
     # The network's requests
 
@@ -323,19 +323,12 @@ class Client:
             self._early_notifies = [*self._early_notifies[-_MOST_HELD_BACK:], (request, content)]
         elif session.selecting and not set(content.p_ids("affiliation")) <= session.p_ids.keys():
             self.forget()  # It reports on a PUBLISH that is not in the capture.
-        if self._doubt and self._proves(self._doubt, key, content):
-            self._settle_doubt(proven=True)
+        if self._early_result and self._early_result.is_proven_by(content, key, session.model.user):
+            self._settle_result(proven=True)
         if (request.header("Subscription-State") or "").lower().startswith("terminated"):
             session.subscriptions.pop(request.call_id, None)
         leaving = any(one.request.call_id == request.call_id for one in self._open)
         return Told(request, shown, True, binding=request.call_id in session.subscriptions and not leaving)
-
-    def _proves(self, doubt: _Doubt, subscription: tuple[str, str | None], content: Content) -> bool:
-        """Tells whether a NOTIFY, with no gap before it, shows that a selection's result came too early."""
-        if doubt.published:
-            return any(status == "affiliated" for _, status in content.statuses("affiliation"))
-        own = same_uri(content.entity or "", self._session.model.user)
-        return own and content.presence_kind == "affiliation" and subscription in doubt.subscriptions
 
     def answers(self, told: Told, response: Response, shown: Shown) -> None:
         if not told.is_mcptt:

@@ -33,8 +33,10 @@ class Directory:
         self._network: set[Address] = set()
         self._network_hosts: set[str] = set()
 
-    def at(self, address: Address) -> Client | None:
-        return self._by_address.get(address)
+    def at(self, address: Address, identity: str = "") -> Client | None:
+        """Finds the client at an address. Where several share it, as on one phone, `identity` chooses."""
+        client = self._by_address.get(address)
+        return client and self._by_identity.get((_user(identity), *address), client)
 
     def in_call(self, call_id: str) -> Client | None:
         return self._by_call.get(call_id)

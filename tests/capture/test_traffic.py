@@ -81,6 +81,64 @@ def test_a_result_before_the_publish_fails_once_nothing_can_have_been_lost(right
     assert [one.check for one in found(check_packets(carry(early)))] == ["awaits-notify"]
 
 
+def refused(packets, at, number):
+    """Gives a copy of the PUBLISH at this place with an unknown entity tag, and the network's 412."""
+    request, answer = (
+        one._replace(payload=re.sub(rb"(Call-ID: |z9hG4bK)", rb"\g<1>%d-" % number, one.payload))
+        for one in packets[at : at + 2]
+    )
+    yield request._replace(payload=request.payload.replace(b"\r\nCSeq:", b"\r\nSIP-If-Match: old\r\nCSeq:"))
+    yield answer._replace(payload=answer.payload.replace(b"200 OK", b"412 Conditional Request Failed"))
+
+
+@pytest.mark.parametrize(
+    ("tries", "then", "results"),
+    [
+        (1, "starts afresh", ["warning"]),
+        (1, "the capture ends", ["warning"]),
+        (1, "de-registers", ["fail"]),
+        (2, "starts afresh", ["fail", "warning"]),
+    ],
+)
+def test_a_refused_entity_tag_fails_only_a_client_that_does_not_start_afresh(right, tries, then, results):
+    at, _ = selection(right)
+    rest = {"starts afresh": right[at:], "the capture ends": [], "de-registers": right[-2:]}[then]
+    tried = [one for number in range(tries) for one in refused(right, at, number)]
+    (client,) = check_packets(over_tcp([*right[:at], *tried, *rest])).clients
+    assert [one.finding.result for one in client.findings if one.finding.check == "entity-tag"] == results
+
+
+def test_joining_again_under_the_p_id_of_leaving_fails(right):
+    at, _ = selection(right)
+    old, new = (
+        re.search(rb"p-id>([^<]+)", right[place].payload)[1] for place in (index(right, b"PUB", b"p-id>"), at)
+    )
+    packets = [one._replace(payload=one.payload.replace(new, old)) for one in right]
+    assert [one.check for one in found(check_packets(packets))] == ["p-id-unique"]
+
+
+def test_an_answer_with_the_cseq_of_an_earlier_request_is_matched_by_its_branch(right):
+    packets = list(right)
+    at = next(
+        at + 1
+        for at, one in enumerate(right)
+        if b"CSeq: 2 NOTIFY" in one.payload and b"Event: poc-settings" in one.payload
+    )
+    packets[at] = packets[at]._replace(payload=packets[at].payload.replace(b"CSeq: 2 ", b"CSeq: 1 "))
+    assert [one.subject for one in found(check_packets(packets))] == ["The answer's CSeq"]
+
+
+def test_a_malformed_request_is_held_against_the_one_of_two_clients_at_an_address_that_sent_it(right):
+    packets = over_udp(right)
+    at, _ = selection(packets)
+    volte = packets[at].payload.replace(b"mcptt", b"mmtel").replace(b"Call-ID: ", b"Call-ID: volte")
+    volte = re.sub(rb"\nFrom: [^;]*", b"\nFrom: <sip:voice@ims.example>", volte)
+    broken = packets[at].payload.replace(b"Max-Forwards: ", b"Max-Forwards: x")
+    sent = [packets[at]._replace(payload=payload) for payload in (volte, broken)]
+    (client,) = check_packets(packets[:at] + sent).clients
+    assert [one.finding.check for one in client.findings] == ["sip-syntax"]
+
+
 def test_lost_segments_are_never_the_clients_fault(right):
     packets = over_tcp(right, 700)
     assert [
