@@ -2,7 +2,9 @@
 
 import json
 import shutil
-from collections.abc import Iterator
+import subprocess
+from collections.abc import Iterator, Sequence
+from itertools import chain, count, islice
 from pathlib import Path
 
 from benchmarks.figures import Figure, beside, require, under
@@ -11,37 +13,44 @@ from tests.support.captures import as_client, packets_of, write_pcap
 from tests.support.runs import COMMAND, PLAIN, run_cases
 from tests.support.verdicts import without_cell
 
-_CLIENTS = 20
+_NULL_ESP = "-oesp.enable_null_encryption_decode_heuristic:TRUE"
 
 
-def measure(folder: Path, messages: int = 100_000) -> Iterator[Figure]:
-    """Twenty clients go through the six cases again and again, in the clear, so that every check is made."""
-    tshark = shutil.which("tshark")
-    require(tshark, "tshark is not installed")
-    session = list(packets_of(run_cases(folder, station=without_cell("5.9"), device=PLAIN).folder))
-    small, large = (_write(folder, session, count) for count in (messages // 10, messages))
+def measure(
+    folder: Path, messages: int = 100_000, clients: int = 20, cases: Sequence[str] = ()
+) -> Iterator[Figure]:
+    """The clients all repeat the six cases at once, in the clear, so that every check is made."""
+    require(shutil.which("tshark"), "tshark is not installed")
+    run = run_cases(folder, *cases, station=without_cell(*(cases or ["5.9"])), device=PLAIN)
+    session = list(packets_of(run.folder))
+    small, large = (_write(folder, session, size, clients) for size in (messages // 10, messages))
     tenth, _ = _check(small, messages // 10)
     seconds, peak = _check(large, messages)
-    export, _ = time_and_memory(
-        tshark, "-n", "-r", large, "-U", "OSI layer 7", "-w", folder / "export.pcapng"
-    )
+    export = _export(large, messages)
     yield beside(f"`check` of {messages:,} messages", seconds, "tshark's export", export, "s", 3)
     yield beside("The same", seconds, f"of {messages // 10:,}", tenth, "s", 12)
     yield under("Its memory, with tshark's", peak, 250, "MiB")
 
 
-def _write(folder: Path, session: list, count: int) -> Path:
-    def packets() -> Iterator:
-        for number in range(0, count, len(session)):
-            turn = number // len(session)
-            moved = as_client(session[: count - number], f"127.0.1.{turn % _CLIENTS + 1}", turn)
-            yield from (one._replace(time=1.7e9 + (number + at) / 100) for at, one in enumerate(moved))
+def _write(folder: Path, session: list, size: int, clients: int) -> Path:
+    def turn(number: int) -> Iterator:
+        sessions = (as_client(session, f"127.0.1.{host + 1}", number) for host in range(clients))
+        return chain.from_iterable(zip(*sessions, strict=True))
 
-    return write_pcap(folder / f"{count}.pcap", packets())
+    packets = enumerate(islice(chain.from_iterable(map(turn, count())), size))
+    return write_pcap(folder / f"{size}.pcap", (one._replace(time=1.7e9 + at / 100) for at, one in packets))
 
 
-def _check(capture: Path, count: int) -> tuple[float, float]:
+def _check(capture: Path, size: int) -> tuple[float, float]:
     measured = time_and_memory(*COMMAND, "check", capture, "--out", capture.with_suffix(""))
     result = json.loads((capture.with_suffix("") / "result.json").read_bytes())
-    require(result["messages"] == count, f"check read {result['messages']} of {count} messages")
+    require(result["messages"] == size, f"check read {result['messages']} of {size} messages")
     return measured
+
+
+def _export(capture: Path, size: int) -> float:
+    out = capture.with_name("export.pcapng")
+    seconds, _ = time_and_memory("tshark", "-n", "-r", capture, _NULL_ESP, "-U", "OSI layer 7", "-w", out)
+    exported = int(subprocess.check_output(["capinfos", "-cMTr", out], timeout=60).split()[-1])
+    require(exported == size, f"tshark exported {exported} of {size} messages")
+    return seconds

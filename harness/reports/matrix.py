@@ -169,7 +169,9 @@ class Row:
         self._cells: dict[str, Cell] = {}
 
     def cell(self, case: str) -> Cell:
-        return self._cells.setdefault(case, Cell(self._columns[case]))
+        if case not in self._cells:
+            self._cells[case] = Cell(self._columns[case])
+        return self._cells[case]
 
     @property
     def cells(self) -> list[Cell]:

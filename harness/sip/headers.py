@@ -111,7 +111,7 @@ def parse_params(text: str, position: int, pattern: re.Pattern[str] = _PARAM) ->
         name, value = match[1].lower(), match[2]
         if name in params:
             raise violation(f"parameter {name[:40]} is repeated", text, "RFC 3261 7.3.1")
-        params[name] = value and unquote(value)
+        params[name] = unquote(value) if value and value[0] == '"' else value
         position = match.end()
     return params
 
@@ -151,12 +151,18 @@ def spelt_params(text: str) -> dict[str, str]:
 def parse_via(text: str) -> Via:
     if not (match := _VIA.match(text)):
         raise violation("not SIP/2.0/transport and a host", text)
-    name, version, transport, host, port = match.groups()
     rest = text[match.end() :]
     if ":" in rest:  # `received` alone may hold an IPv6 address without brackets
         rest = _BARE_RECEIVED.sub(r"\1[\2]", rest)
     params = parse_params(rest, 0)
-    return Via(f"{name}/{version}".upper(), transport.upper(), parse_host(host), parse_port(port), params)
+    return Via(*_sent_by(match[0]), params)
+
+
+@cache_short_texts
+def _sent_by(text: str) -> tuple[str, str, str, int | None]:
+    """Reads the start of a Via, which a sender repeats with each new branch."""
+    name, version, transport, host, port = _VIA.findall(text)[0]
+    return f"{name}/{version}".upper(), transport.upper(), parse_host(host), parse_port(port or None)
 
 
 def parse_credentials(text: str) -> tuple[str, dict[str, str]]:

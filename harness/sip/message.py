@@ -36,7 +36,10 @@ class Message:
 
     def values(self, name: str) -> list[str]:
         """Returns the elements of a list header, however they are spread over lines (RFC 3261 7.3.1)."""
-        return [value for line in self.lines(name) for value in split_commas(line) if value]
+        lines = self.fields.get(long_name(name), ())
+        if len(lines) == 1 and lines[0] and "," not in lines[0]:
+            return [lines[0]]
+        return [value for line in lines for value in split_commas(line) if value] if lines else []
 
 
 @dataclass(slots=True, eq=False)

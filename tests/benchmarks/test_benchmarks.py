@@ -3,7 +3,7 @@
 import pytest
 
 from benchmarks import __main__ as command
-from benchmarks import lab, peers, publish, reports, soak, start_up, steps
+from benchmarks import capture, lab, peers, publish, reports, soak, start_up, steps
 from benchmarks.figures import Invalid, beside, table, under
 from benchmarks.running import passing_run
 from tests.support.outside import program
@@ -66,6 +66,19 @@ def test_a_soak_counts_its_passes(tmp_path):
     assert (short.runs, short.passed, long.runs, long.passed) == (2, 2, 3, 3)
     assert min(long.threads, long.descriptors, long.peak) > 0
     assert reports._write(tmp_path / "long") > 0
+
+
+def test_check_and_the_export_each_hold_every_message(tmp_path):
+    program("tshark")
+    figures = list(capture.measure(tmp_path, 600, 2, ["6.1.4.1"]))
+    assert [one.target for one in figures] == ["at most 3 x", "at most 12 x", "under 250 MiB"]
+
+
+def test_a_summary_is_measured_over_all_its_runs(tmp_path):
+    plan = tmp_path / "plan.yaml"
+    plan.write_text("cases: ['6.1.4.1']\n")
+    figures = reports.measure_summary(tmp_path, 10, str(plan))
+    assert [one.what for one in figures] == ["`summary` of 10 runs", "Memory for 10 runs"]
 
 
 def test_the_lab_is_measured_with_its_queue_filled(tmp_path):

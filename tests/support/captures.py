@@ -53,11 +53,12 @@ def assert_capture_agrees(folder, fault=None):
 
 
 def as_client(packets, host, session=0, *, transport="udp"):
-    """Moves the messages of a run to a client at another host, with Call-IDs that are new for the session."""
+    """Moves the messages of a run to a client at another host, with its own Call-IDs and branches."""
     mark, server = f"{host}-{session}-".encode(), packets[0].target
     for packet in packets:
         head, blank, body = packet.payload.partition(b"\r\n\r\n")
         head = head.replace(b"Call-ID: ", b"Call-ID: " + mark)
+        head = head.replace(b"branch=z9hG4bK", b"branch=z9hG4bK" + re.sub(rb"\W", b"x", mark))
         head = re.sub(rb"SIP/2.0/(?:TCP|UDP) ", f"SIP/2.0/{transport.upper()} ".encode(), head)
         head = re.sub(
             rb"127\.0\.0\.1:(\d+)",
