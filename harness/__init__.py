@@ -1,3 +1,3 @@
 """mcxbench: a test harness for MCPTT handsets."""
 
-__version__ = "1.0.0"
+__version__ = "1.1.0"

@@ -6,7 +6,7 @@ from pydantic import BaseModel
 
 from harness.settings.device import Device
 from harness.settings.pixit import Pixit
-from harness.settings.station import Station
+from harness.settings.station import Station, Timeouts
 from tests.support.manual import examples, install, page
 from tests.support.outside import ROOT
 from tests.support.runs import Outcome, mcxbench
@@ -62,13 +62,13 @@ def keys(model, prefix=""):
         section = next(
             (kind for kind in kinds if isinstance(kind, type) and issubclass(kind, BaseModel)), None
         )
-        if section and name not in ("mmi", "modem", "pixit", "security", "documents"):
+        if section and name not in ("mmi", "modem", "pixit", "security", "documents", "timeouts"):
             yield from keys(section, f"{name}.")
         else:
             yield prefix + (field.alias or name)
 
 
-@pytest.mark.parametrize("model", [Station, Device, Pixit])
+@pytest.mark.parametrize("model", [Station, Timeouts, Device, Pixit])
 def test_the_file_reference_names_every_key(model):
     assert [key for key in keys(model) if f"`{key}`" not in page("settings.md")] == []
 

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from drivers.interfaces import Cell
+from harness import __version__
 from harness.engine.case import Case
 from harness.engine.requirements import left_out_purposes
 from harness.engine.test import StepPlan
@@ -71,7 +72,12 @@ def secrets_digest(settings: Settings, salt: str) -> str:
 
 def changes(header: RunRecord, settings: Settings) -> list[str]:
     """Lists the settings that are no longer as the run found them."""
-    changed = list(_differences(header["settings"], settings.record(), ""))
+    changed = [
+        text
+        for key, text in _differences(header["settings"], settings.record(), "")
+        # Another release may have other defaults, which are no change of the user's.
+        if header["version"] == __version__ or _is_typed(key, settings)
+    ]
     if test_model(settings) != header["test_model"]:
         changed.append(f"the test model was {header['test_model']}, and is now {test_model(settings)}")
     if secrets_digest(settings, header["id"]) != header["secrets"]:
@@ -79,7 +85,19 @@ def changes(header: RunRecord, settings: Settings) -> list[str]:
     return changed
 
 
-def _differences(was: Any, now: Any, key: str) -> Iterator[str]:
+def _is_typed(key: str, settings: Settings) -> bool:
+    """Tells whether a key of the station or the device has its value from the file, and not by default."""
+    kind, *path = key.partition("[")[0].split(".")
+    if kind not in ("station", "device"):
+        return True
+    data: object = settings.files[kind].data
+    for name in path:
+        data = data.get(name) if isinstance(data, dict) else None
+    return data is not None
+
+
+def _differences(was: Any, now: Any, key: str) -> Iterator[tuple[str, str]]:
+    """Yields each key whose value differs, with a sentence that says how."""
     if isinstance(was, dict) and isinstance(now, dict):
         # A key that only a later mcxbench knows is at its default, or the file would have had it then.
         new = [
@@ -94,4 +112,4 @@ def _differences(was: Any, now: Any, key: str) -> Iterator[str]:
             yield from _differences(*pair, f"{key}[{number}]")
     elif was != now:
         short = max(len(str(was)), len(str(now))) < 80
-        yield f"{key} was {was}, and is now {now}" if short else f"{key} has changed"
+        yield key, f"{key} was {was}, and is now {now}" if short else f"{key} has changed"

@@ -1,16 +1,24 @@
 """Dialogs that a client opens with the SS (RFC 3261 12)."""
 
+from __future__ import annotations
+
+import secrets
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from harness.sip.flow import Flow
 from harness.sip.headers import parse_name_addr
 from harness.sip.message import Request
-from harness.sip.transactions import ServerTransaction, new_tag
 from harness.sip.uri import parse_uri
 
-__all__ = ["Dialog", "DialogKey", "dialog_key", "new_tag"]
+if TYPE_CHECKING:  # The cases import this module, and listing them must not load asyncio.
+    from harness.sip.transactions import ServerTransaction
 
 DialogKey = tuple[str, str, str]
+
+
+def new_tag() -> str:
+    return secrets.token_hex(8)
 
 
 def dialog_key(request: Request) -> DialogKey:
@@ -32,7 +40,7 @@ class Dialog:
     local_cseq: int = 0
 
     @classmethod
-    def accept(cls, transaction: ServerTransaction, local_tag: str) -> "Dialog":
+    def accept(cls, transaction: ServerTransaction, local_tag: str) -> Dialog:
         request = transaction.request
         return cls(
             call_id=request.call_id,

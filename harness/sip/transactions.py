@@ -1,12 +1,12 @@
 """Non-INVITE transactions (RFC 3261 17.1.2, 17.2.2)."""
 
 import asyncio
-import secrets
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 
+from harness.sip.dialog import new_tag
 from harness.sip.errors import quote
 from harness.sip.flow import Flow
 from harness.sip.headers import Via
@@ -19,10 +19,6 @@ T2_IN_T1 = 8  # 4 s at the default T1
 
 _COOKIE = MAGIC_COOKIE.lower()
 _DIALOG_METHODS = ("SUBSCRIBE", "INVITE", "REFER")
-
-
-def new_tag() -> str:
-    return secrets.token_hex(8)
 
 
 def transaction_key(request: Request) -> Hashable:

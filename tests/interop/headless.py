@@ -53,7 +53,8 @@ class Client(RawUe):
             self.send(self.answer(message))
 
     def change(self, user, groups):
-        self.ask(self.publish(info(user), pidf(*groups, user=user), Expires=raw_ue.FOREVER if groups else 0))
+        body = pidf(*groups, user=user, client=raw_ue.CLIENT if user == USER else "urn:uuid:another-client")
+        self.ask(self.publish(info(user), body, Expires=raw_ue.FOREVER if groups else 0))
 
     def obey(self, words):
         match words:

@@ -57,6 +57,13 @@ def test_an_interrupted_run_is_resumed(stored):
     assert Outcome(stored / "interrupted", 0).verdicts == {"6.1.4.1": "pass", "5.5": "pass"}
 
 
+def test_a_value_that_was_typed_since_still_stops_the_resume(stored):
+    with (stored / "lab" / "config" / "devices" / "virtual-phone.yaml").open("a", encoding="utf-8") as file:
+        file.write("subscribes_by_itself: true\n")
+    done = mcxbench("resume", "interrupted", cwd=stored)
+    assert (done.returncode, "subscribes_by_itself was False" in done.stderr) == (2, True)
+
+
 def test_a_failed_run_is_rerun_and_summarised(stored):
     assert mcxbench("rerun", "finished", "--out", "again", cwd=stored).returncode == 1
     assert Outcome(stored / "again", 1).verdicts == {"5.8": "fail"}

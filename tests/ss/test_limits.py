@@ -116,11 +116,12 @@ def test_subscriptions_past_the_limit_are_refused_and_noted_once(ss, ue):
     assert ue.ask(ue.subscribe(info())).status == 200
 
 
-def test_a_ue_that_answers_no_notify_is_refused_once_they_pile_up(ss, ue):
+def test_a_ue_that_answers_no_notify_is_refused_once_they_pile_up(ss, ue, monkeypatch):
+    monkeypatch.setattr(subscriptions, "MAX_QUEUED_NOTIFYS", 16)  # So that none times out meanwhile.
     accepted = ue.ask(ue.subscribe(info()))
     answers = [ue.ask(ue.subscribe(within=accepted)) for _ in range(subscriptions.MAX_QUEUED_NOTIFYS)]
     assert [answer.status for answer in answers[-2:]] == [200, 503]
-    assert "limit of 1024 unanswered NOTIFY" in ss.simulator.status.limit
+    assert "unanswered NOTIFY requests is reached" in ss.simulator.status.limit
 
 
 def test_evidence_past_the_limit_ends_the_case_as_the_benchs_trouble(ss, ue):

@@ -35,11 +35,11 @@ def credentials(token="any-token", client=CLIENT):
     return info(None, "".join(identity(name, text, "mcpttString") for name, text in values.items() if text))
 
 
-def pidf(*groups, user=A, p_id=None):
+def pidf(*groups, user=A, p_id=None, client=CLIENT):
     listed = "".join(f'<pi:affiliation group="{group}"/>' for group in groups)
     return "application/pidf+xml", (
         '<presence xmlns="urn:ietf:params:xml:ns:pidf" xmlns:pi="urn:3gpp:ns:mcpttPresInfo:1.0" '
-        f'entity="{user}"><tuple id="{CLIENT}"><status>{listed}</status></tuple>'
+        f'entity="{user}"><tuple id="{client}"><status>{listed}</status></tuple>'
         f"<pi:p-id>{p_id or f'p{next(_numbers)}'}</pi:p-id></presence>"
     )
 

@@ -52,7 +52,7 @@ class DeviceFile:
                 *error.problems, "For a device that has no file yet, use --new NAME"
             ) from None
         shipped = source.path.resolve().parent == (shipped_folder() / FOLDERS["device"]).resolve()
-        practice = shipped and source.path.stem == _VIRTUAL_PHONE
+        practice = device is None or (shipped and source.path.stem == _VIRTUAL_PHONE)
         installed = shipped and source.path.is_absolute()
         if out is None:
             out = folder / f"{source.path.stem}-recorded.yaml" if practice or installed else source.path
