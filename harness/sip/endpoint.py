@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 from contextlib import suppress
 from typing import Protocol, cast
 
+from harness.sip.dialog import new_tag
 from harness.sip.errors import SipSyntaxError, violation
 from harness.sip.flow import Flow, ProtectedPath
 from harness.sip.framing import PING, PONG, is_keep_alive
