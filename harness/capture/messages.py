@@ -1,4 +1,9 @@
-"""Cuts a capture's payloads into SIP messages with the SS's own framing, and marks where bytes are lost."""
+"""Cuts a capture's payloads into SIP messages with the SS's own framing, and marks where bytes are lost.
+
+TCP segments are put in order here, because tshark's reassembly loses messages. With
+`tcp.reassemble_out_of_order`, one lost segment ends that direction. Without it, a reordered message comes
+as loose pieces, as one with a malformed start line does either way.
+"""
 
 import re
 from collections.abc import Iterable, Iterator

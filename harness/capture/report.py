@@ -21,7 +21,6 @@ from harness.reports.results import FORMAT
 from harness.reports.templating import stream_template
 from harness.reports.text import printable
 
-FILES = ("result.json", "junit.xml", "report.html")
 #: What a run checks and no capture can show.
 NEVER_CHECKED = (
     "Whether the client sent what the user asked for, and nothing else",

@@ -245,7 +245,7 @@ class Matrix:
         }
         #: How many runs were added.
         self.runs = 0
-        #: Why each run that could not be read is missing. Every output says so, since it may hold a `fail`.
+        #: Why each run that could not be read is missing. It may hold a `fail`.
         self.unread: list[str] = []
         self._rows: dict[tuple[str, str, bool], Row] = {}
 

@@ -10,7 +10,7 @@ from harness.reports.matrix import Matrix
 from harness.reports.text import printable
 
 # A spreadsheet runs a cell that begins so. Where it splits lines at semicolons, a cell can begin after one.
-_FORMULA = re.compile(r"^(?=\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|\t)|(?<=[;\t\n])(?=[=+\-@]\S)")
+_FORMULA = re.compile(r"^(?=\s*[=+\-@\uff1d\uff0b\uff0d\uff20]|\t)|(?<=[;\t\n])(?=[ ]*(?:=|[+\-@]\S))")
 
 
 def render_csv(matrix: Matrix) -> Iterator[bytes]:

@@ -220,7 +220,7 @@ def test_memory_does_not_follow_the_number_of_runs():
     ("typed", "cell"),
     [
         *((text, f"'{text}") for text in ("=1+1", "+1", "-1", "@SUM(A1)", " =1", "\tx", "\uff1d1")),
-        ("a;=1+1", "a;'=1+1"),
+        *((f"a;{text}", f"a;'{text}") for text in ("=1+1", "= 1+1", " =1+1")),
         *((text, text) for text in ('a,"b"\n- c', "Zoë 東京", "7.1-rc1", "<script>x</script>")),
     ],
 )
