@@ -267,3 +267,9 @@ def test_what_another_server_may_have_accepted_or_offered_fails_nothing(ue):
 def test_a_new_model_knows_no_identity(ue):
     ue.model = ClientModel()
     assert ue.captured(ue.publish(info(), pidf(GROUP_A))) == (set(), {"request-uri", "pidf-tuple", *WISHES})
+
+
+def test_a_tag_is_not_held_against_a_publish_whose_user_is_encrypted(ue):
+    tag = ue.ask(ue.publish(info(), pidf(GROUP_A)))["SIP-ETag"]
+    assert ue.captured(ue.publish(SEALED_INFO, sealed_pidf("1"), SIP_If_Match=tag))[0] == set()
+    assert "entity-tag-topic" not in ue.captured(ue.publish(SEALED_INFO, pidf(GROUP_A), SIP_If_Match=tag))[1]

@@ -111,6 +111,7 @@ def test_the_headers_of_a_publish_are_judged_by_their_meaning(ue, headers, found
             [info(), edited(LIST, "<tuple", f'<tuple id="x"><status>{GROUP}</status></tuple><tuple')],
             "nothing-more",
         ),
+        ([info(), edited(LIST, "tuple", "note")], "pidf-tuple pidf-lists pidf-rest?"),
         ([info(), LIST, command()], "nothing-more"),
         ([info(extra=identity("emergency-ind", "1", "mcpttBoolean")), LIST], "nothing-more"),
         ([info(), pidf(GROUP_A)], "pidf-lists"),
