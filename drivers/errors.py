@@ -5,7 +5,7 @@ class DriverError(Exception):
     """The bench is at fault. The case ends as `error`, never as `fail`."""
 
     def __init__(self, device: str, problem: str, remedy: str = "", *, setting: str = "") -> None:
-        """`setting` names the driver option to check, so that the harness can add its file and line."""
+        """Words the error. `setting` names the option to check, whose file and line the harness adds."""
         super().__init__(f"{device} {problem}" + (f". {remedy}" if remedy else ""))
         self.device = device
         self.problem = problem

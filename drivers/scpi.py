@@ -98,7 +98,7 @@ class ScpiLink:
         model: str,
         library: str = PYVISA_PY,
     ) -> None:
-        """`model` is a regular expression that the answer to *IDN? must hold."""
+        """Makes a link. The answer to *IDN? must hold the regular expression `model`."""
         self.device = f"{name} ({address})"
         #: `maker`, `model`, `serial` and `firmware`, once the link has been open.
         self.identity: dict[str, str] = {}

@@ -51,7 +51,7 @@ class AmarisoftLink:
     """
 
     def __init__(self, role: str, url: str, password: str | None, timeout: float, context: Context) -> None:
-        """`role` is "mme" or "enb": the type of server, and the name of the option that holds `url`."""
+        """Makes a link to the "mme" or the "enb". That `role` also names the option that holds `url`."""
         self.device = f"cell simulator's {role.upper()} ({url})"
         self.greeting: dict[str, Any] = {}
         self._role = role

@@ -24,7 +24,7 @@ class Player(Gnss[OptionsT]):
         """Bring the device up to date with the journey. Called by the stream, one call at a time."""
 
     def _now(self) -> float:
-        """Simulated seconds, on the journey's clock."""
+        """Gives the simulated seconds on the journey's clock."""
         return time.monotonic() / self.context.clock.time_scale
 
     def _play(self, journey: Journey, interval: float | None) -> None:

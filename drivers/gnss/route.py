@@ -40,7 +40,7 @@ class Motion:
         return self.velocity == self.acceleration == _STILL
 
     def ecef(self) -> tuple[Vector, Vector, Vector]:
-        """Position, velocity and acceleration in the earth-centred, earth-fixed frame of WGS 84."""
+        """Gives position, velocity and acceleration in the earth-centred, earth-fixed frame of WGS 84."""
         from geographiclib.constants import Constants
 
         latitude, longitude = math.radians(self.point.latitude), math.radians(self.point.longitude)

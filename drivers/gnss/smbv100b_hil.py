@@ -45,7 +45,7 @@ class HilFeed:
     """Streams positions. The instrument holds each until its time stamp, and predicts until the next."""
 
     def __init__(self, link: ScpiLink, journey: Journey, clock: SimulationClock, lead: float) -> None:
-        """`lead` is in simulated seconds."""
+        """Makes a feed that runs `lead` simulated seconds ahead."""
         self._link = link
         self._journey = journey
         self._clock = clock

@@ -15,16 +15,16 @@ class OperatorMmi(Mmi[Options]):
         return frozenset()
 
     def open(self) -> None:
-        """There is no link."""
+        """Does nothing, since there is no link."""
 
     def close(self) -> None:
-        """There is no link."""
+        """Does nothing, since there is no link."""
 
     def start(self) -> None:
-        """The prompt to log in has the operator start the client."""
+        """Does nothing, since the prompt to log in has the operator start the client."""
 
     def stop(self) -> None:
-        """The prompt to log out has ended it."""
+        """Does nothing, since the prompt to log out has ended the client."""
 
     def perform(self, action: str, values: Mapping[str, str]) -> None:
         raise _needs_a_person(action)

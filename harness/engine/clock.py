@@ -16,7 +16,7 @@ class Aborted(BaseException):
 
 
 class RunClock(Clock):
-    """A time limit runs only inside a wait, and a run pauses only between waits, so timers stand still."""
+    """Does all of a run's waiting. A run pauses only between waits, so a pause uses up no time limit."""
 
     def __init__(self, time_scale: float = 1.0) -> None:
         self.time_scale = time_scale
@@ -27,7 +27,7 @@ class RunClock(Clock):
         self._wakes: SimpleQueue[None] = SimpleQueue()
 
     def abort(self, reason: str) -> None:
-        """From any thread, or a signal handler."""
+        """Asks the run to stop. Any thread may call it, and so may a signal handler."""
         self.aborted = self.aborted or reason
         self.wake()
 
@@ -41,7 +41,7 @@ class RunClock(Clock):
 
     @contextmanager
     def shielded(self) -> Iterator[None]:
-        """For clean-up, which must run to its end whatever is asked."""
+        """Holds off an abort, since clean-up must run to its end."""
         before, self._shielded = self._shielded, True
         try:
             yield
@@ -56,7 +56,7 @@ class RunClock(Clock):
             self.raise_if_aborted()
 
     def wait(self, condition: Callable[[], object], timeout: float) -> bool:
-        """Until `condition` holds, which is asked after each `wake`. For the case's thread only."""
+        """Waits until `condition` holds, and asks it after each `wake`. Only the case's thread may wait."""
         deadline = time.monotonic() + timeout
         while True:
             self.raise_if_aborted()

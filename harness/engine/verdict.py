@@ -9,5 +9,5 @@ _RISING: tuple[Verdict, ...] = ("skipped", "pass", "inconc", "error", "fail")
 
 
 def worst(verdicts: Iterable[Verdict]) -> Verdict:
-    """Of nothing at all, `skipped`."""
+    """Returns the worst of the verdicts, or `skipped` if there are none."""
     return max(verdicts, key=_RISING.index, default="skipped")

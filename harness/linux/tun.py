@@ -25,7 +25,7 @@ _ANY_ADDRESS = "127.50.0.1"  # A device without one takes in nothing while a rev
 _CARRIED = (socket.IPPROTO_TCP, socket.IPPROTO_UDP)
 
 
-class Segment(NamedTuple):
+class TransportPayload(NamedTuple):
     """A TCP segment or a UDP datagram, with its header, and the host at the other end."""
 
     peer: str
@@ -76,21 +76,25 @@ class TunDevice:
             on_failure.pop_all()
         return sock
 
-    def read(self) -> Segment | None:
+    def read(self) -> TransportPayload | None:
         """Takes one outgoing packet. It gives None for any but whole TCP or UDP, and if there is none."""
         try:
             packet = os.read(self.descriptor, 65536)
         except BlockingIOError:
             return None
         if packet[0] >> 4 == 6:
-            segment = Segment(socket.inet_ntop(socket.AF_INET6, packet[24:40]), packet[6], packet[40:])
+            segment = TransportPayload(
+                socket.inet_ntop(socket.AF_INET6, packet[24:40]), packet[6], packet[40:]
+            )
         elif int.from_bytes(packet[6:8]) & 0x3FFF:
             return None
         else:
-            segment = Segment(socket.inet_ntoa(packet[16:20]), packet[9], packet[4 * (packet[0] & 15) :])
+            segment = TransportPayload(
+                socket.inet_ntoa(packet[16:20]), packet[9], packet[4 * (packet[0] & 15) :]
+            )
         return segment if segment.protocol in _CARRIED else None
 
-    def write(self, segment: Segment) -> None:
+    def write(self, segment: TransportPayload) -> None:
         """Hands a segment to this host, as if it had come from its peer."""
         ends, length = ip_address(segment.peer).packed + self._address.packed, len(segment.data)
         if self.family == socket.AF_INET6:

@@ -45,7 +45,7 @@ LIMIT_S = 20.0
 
 
 @dataclass(frozen=True)
-class Row:
+class CheckupRow:
     #: "ss", "modem", "mmi", "cell" or "gnss".
     role: str
     subject: str
@@ -63,7 +63,7 @@ class Readiness(NamedTuple):
 
 @dataclass(frozen=True)
 class Checkup:
-    rows: list[Row]
+    rows: list[CheckupRow]
     #: By role, what each device that answered says that it is.
     identities: dict[str, dict[str, str]]
     assess: Callable[[Case], Readiness]
@@ -120,7 +120,7 @@ def examine_if_free(settings: Settings) -> Checkup:
             return examine(settings)
     except Busy as busy:
         problem, _, remedy = str(busy).rpartition(". ")
-        row = Row("ss", "bench free", False, problem, remedy)
+        row = CheckupRow("ss", "bench free", False, problem, remedy)
         return Checkup([row], {}, lambda _: Readiness("no", "the bench is in use"))
 
 
@@ -131,15 +131,18 @@ class _Examination:
         self.identity: dict[str, str] = {}
         self.resets = True
         self._settings, self._role, self._driver = settings, role, driver
-        self._rows: list[Row] = []
+        self._rows: list[CheckupRow] = []
         self._subject: str | None = "link"
 
-    def rows(self) -> list[Row]:
+    def rows(self) -> list[CheckupRow]:
         if (subject := self._subject) is None:
             return self._rows
         where = self._settings.drivers[self._role].document.where(self._role)
         remedy = f"Check that it is switched on and cabled, and its address in {where}"
-        return [*self._rows, Row(self._role, subject, False, f"no answer within {LIMIT_S:g} s", remedy)]
+        return [
+            *self._rows,
+            CheckupRow(self._role, subject, False, f"no answer within {LIMIT_S:g} s", remedy),
+        ]
 
     def run(self, first: Driver[Any] | None = None) -> None:
         """Opens and questions the device. `first` is a peer whose link this driver borrows."""
@@ -164,7 +167,8 @@ class _Examination:
         self._add(True, said or f"driver {self._settings.drivers[role].name}")
         self._subject = "checks"
         self._rows += [
-            Row(role, row.subject, row.ok, row.detail, row.remedy, row.warning) for row in driver.diagnose()
+            CheckupRow(role, row.subject, row.ok, row.detail, row.remedy, row.warning)
+            for row in driver.diagnose()
         ]
         if isinstance(driver, Modem):
             self.resets = driver.supports_reset()
@@ -179,10 +183,12 @@ class _Examination:
         found, wanted = self.identity.get("imsi"), self._settings.device.usim.imsi
         if "cell" in self._settings.drivers and found not in (None, wanted):
             remedy = f"Insert that USIM, or correct {self._settings.files['device'].where('usim', 'imsi')}"
-            self._rows.append(Row("modem", "IMSI", False, f"is {found}, and usim.imsi is {wanted}", remedy))
+            self._rows.append(
+                CheckupRow("modem", "IMSI", False, f"is {found}, and usim.imsi is {wanted}", remedy)
+            )
 
     def _add(self, ok: bool, detail: str, remedy: str = "") -> None:
-        self._rows.append(Row(self._role, self._subject or "", ok, detail, remedy))
+        self._rows.append(CheckupRow(self._role, self._subject or "", ok, detail, remedy))
 
 
 def _run_all(exams: Mapping[str, _Examination], drivers: Mapping[str, Driver[Any]], clock: RunClock) -> None:
@@ -208,16 +214,18 @@ def _run_all(exams: Mapping[str, _Examination], drivers: Mapping[str, Driver[Any
     clock.abort("the examination is over")
 
 
-def _ss_rows(settings: Settings) -> Iterator[Row]:
+def _ss_rows(settings: Settings) -> Iterator[CheckupRow]:
     addresses, where = settings.station.ss, settings.files["station"].where
     host, remedy = addresses.host, f"Set ss.host in {where('ss', 'host')} to the address that the UE reaches"
     if error := _try_to_bind(host, 0, "TCP"):
-        yield Row("ss", "address", False, f"{host} is not this PC's: {error.strerror}", remedy)
+        yield CheckupRow("ss", "address", False, f"{host} is not this PC's: {error.strerror}", remedy)
         return
     if ip_address(host).is_loopback and "cell" in settings.drivers and test_model(settings) != "virtual":
-        yield Row("ss", "address", False, f"{host} is loopback, which no UE reaches through a cell", remedy)
+        yield CheckupRow(
+            "ss", "address", False, f"{host} is loopback, which no UE reaches through a cell", remedy
+        )
     else:
-        yield Row("ss", "address", True, f"{host} is this PC's")
+        yield CheckupRow("ss", "address", True, f"{host} is this PC's")
     full = settings.device.preamble == "full"
     opened = {
         "sip_port": True,
@@ -235,22 +243,24 @@ def _ss_rows(settings: Settings) -> Iterator[Row]:
             error = next(iter(errors.values()))
             if error.errno == errno.EADDRINUSE:
                 remedy += ", or end the program that holds it"
-            yield Row("ss", key, False, f"{' and '.join(errors)} {port}: {error.strerror}", remedy)
+            yield CheckupRow("ss", key, False, f"{' and '.join(errors)} {port}: {error.strerror}", remedy)
         elif port and seen.setdefault(port, key) != key:
-            yield Row("ss", key, False, f"{port} is also {seen[port]}", remedy)
+            yield CheckupRow("ss", key, False, f"{port} is also {seen[port]}", remedy)
         else:
-            yield Row("ss", key, True, f"{port} is free" if port else "a free one is picked for each run")
+            yield CheckupRow(
+                "ss", key, True, f"{port} is free" if port else "a free one is picked for each run"
+            )
 
 
-def _ipsec_rows(settings: Settings) -> Iterator[Row]:
-    """Only warns of an obstacle, since a UE that does not ask for IPsec works without it."""
+def _ipsec_rows(settings: Settings) -> Iterator[CheckupRow]:
+    """Checks that IPsec can work. An obstacle only warns, since not every UE asks for IPsec."""
     if settings.device.sip.auth != "aka":
         return
     if obstacle := ipsec_obstacle():
         detail = f"{obstacle.problem}, so a UE that requires it will be refused"
-        yield Row("ss", "IPsec", True, detail, obstacle.remedy, warning=True)
+        yield CheckupRow("ss", "IPsec", True, detail, obstacle.remedy, warning=True)
     else:
-        yield Row("ss", "IPsec", True, "available, if the UE offers it")
+        yield CheckupRow("ss", "IPsec", True, "available, if the UE offers it")
 
 
 def _try_to_bind(host: str, port: int, transport: str) -> OSError | None:
@@ -266,7 +276,7 @@ def _try_to_bind(host: str, port: int, transport: str) -> OSError | None:
     return None
 
 
-def _readiness(case: Case, settings: Settings, rows: list[Row]) -> Readiness:
+def _readiness(case: Case, settings: Settings, rows: list[CheckupRow]) -> Readiness:
     try:
         outline = outline_for(case, settings)
     except (SettingsError, CaseError) as error:

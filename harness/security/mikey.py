@@ -20,9 +20,9 @@ from harness.security.keys import (
 )
 from harness.security.mikey_payloads import (
     SIGN_HEADER,
-    Message,
     MikeyError,
-    Payload,
+    MikeyMessage,
+    MikeyPayload,
     Role,
     assemble,
     identity,
@@ -110,7 +110,10 @@ def build_gmk(
     plaintext = (
         bytes([GMK, 0, 0, 0, 1]) + bytes(10) + counted(b"") + counted(b"\1\0" + counted(group.encode()))
     )
-    extension = Payload.EXTENSION, bytes([_KEY_PARAMETERS]) + counted(_seal_parameters(gmk, guk, plaintext))
+    extension = (
+        MikeyPayload.EXTENSION,
+        bytes([_KEY_PARAMETERS]) + counted(_seal_parameters(gmk, guk, plaintext)),
+    )
     return _build(gmk, guk, _session_map(4, gmk_id + guk), [extension], sender, member, certificate, security)
 
 
@@ -162,7 +165,7 @@ def _build(
     key: bytes,
     csb_id: bytes,
     session_map: bytes,
-    extensions: list[tuple[Payload, bytes]],
+    extensions: list[tuple[MikeyPayload, bytes]],
     sender: KeySet,
     responder: str,
     certificate: KmsCertificate,
@@ -181,12 +184,12 @@ def _build(
         ]
     encapsulated = sakke.encapsulate(key, identifier(responder_uid, security.uid), certificate.pub_enc_key)
     payloads = [
-        (Payload.T, b"\0" + (now % (1 << 32)).to_bytes(4) + bytes(4)),
-        (Payload.RAND, counted(secrets.token_bytes(16), 1)),
+        (MikeyPayload.T, b"\0" + (now % (1 << 32)).to_bytes(4) + bytes(4)),
+        (MikeyPayload.RAND, counted(secrets.token_bytes(16), 1)),
         *parties,
         identity(Role.INITIATOR_KMS, certificate.kms_uri.encode()),
         identity(Role.RESPONDER_KMS, certificate.kms_uri.encode()),
-        (Payload.SAKKE, bytes([1, 2]) + counted(encapsulated)),
+        (MikeyPayload.SAKKE, bytes([1, 2]) + counted(encapsulated)),
         *extensions,
     ]
     body = assemble(csb_id, session_map, payloads)
@@ -195,12 +198,14 @@ def _build(
     return body + SIGN_HEADER + eccsi.sign(signed, signer, certificate.pub_auth_key, sender.ssk, sender.pvt)
 
 
-def _text(message: Message, role: Role) -> str | None:
+def _text(message: MikeyMessage, role: Role) -> str | None:
     value = message.identities.get(role)
     return None if value is None else value.decode(errors="ignore")
 
 
-def _uid(message: Message, by_uri: Role, hashed: Role, certificate: KmsCertificate, period: int) -> bytes:
+def _uid(
+    message: MikeyMessage, by_uri: Role, hashed: Role, certificate: KmsCertificate, period: int
+) -> bytes:
     if (uri := _text(message, by_uri)) is not None:
         return certificate.uid(uri, period)
     if len(uid := message.identities.get(hashed, b"")) != 32:
@@ -208,7 +213,7 @@ def _uid(message: Message, by_uri: Role, hashed: Role, certificate: KmsCertifica
     return uid
 
 
-def _check_signature(message: Message, uid: bytes, certificate: KmsCertificate) -> tuple[str, str]:
+def _check_signature(message: MikeyMessage, uid: bytes, certificate: KmsCertificate) -> tuple[str, str]:
     """Verifies the signature. Returns the form of the UID, and what the signature covers."""
     for form in UID_FORMS:
         for coverage, header in (("with-header", SIGN_HEADER), ("without-header", b"")):
@@ -232,7 +237,7 @@ def _seal_parameters(key: bytes, key_id: bytes, plaintext: bytes) -> bytes:
     return header + b"\0" + counted(_parameters_cipher(key, key_id).encrypt(iv, plaintext, header))
 
 
-def _open_parameters(key: bytes, message: Message) -> bytes | None:
+def _open_parameters(key: bytes, message: MikeyMessage) -> bytes | None:
     """Decrypts the key parameters if it can. Older layouts exist, and the key is good without them."""
     data = message.extensions.get(_KEY_PARAMETERS, b"")
     header, sealed = data[:_PARAMETERS_HEADER], data[_PARAMETERS_HEADER + 3 :]

@@ -16,7 +16,7 @@ class MikeyError(ValueError):
     """An I_MESSAGE cannot be opened. The text names the cause."""
 
 
-class Payload(IntEnum):
+class MikeyPayload(IntEnum):
     SIGN = 4
     T = 5
     ID = 6
@@ -38,7 +38,7 @@ class Role(IntEnum):
 
 
 @dataclass
-class Message:
+class MikeyMessage:
     csb_id: bytes
     timestamp: bytes = b""
     rand: bytes = b""
@@ -50,17 +50,17 @@ class Message:
     signature: bytes = b""
 
 
-def assemble(csb_id: bytes, session_map: bytes, payloads: Sequence[tuple[Payload, bytes]]) -> bytes:
+def assemble(csb_id: bytes, session_map: bytes, payloads: Sequence[tuple[MikeyPayload, bytes]]) -> bytes:
     """Builds the message up to its SIGN payload. `session_map` starts at the #CS field."""
-    kinds = [*(kind for kind, _ in payloads), Payload.SIGN]
+    kinds = [*(kind for kind, _ in payloads), MikeyPayload.SIGN]
     header = _START + bytes([kinds[0], 1]) + csb_id + session_map  # PRF 1 is HMAC-SHA-256.
     return header + b"".join(
         bytes([after]) + data for after, (_, data) in zip(kinds[1:], payloads, strict=True)
     )
 
 
-def identity(role: Role, value: bytes) -> tuple[Payload, bytes]:
-    return Payload.IDR, bytes([role, 1]) + counted(value)
+def identity(role: Role, value: bytes) -> tuple[MikeyPayload, bytes]:
+    return MikeyPayload.IDR, bytes([role, 1]) + counted(value)
 
 
 class Reader:
@@ -80,7 +80,7 @@ class Reader:
         return self.take(int.from_bytes(self.take(width)))
 
 
-def parse(data: bytes) -> Message:
+def parse(data: bytes) -> MikeyMessage:
     """Takes the octets, or their base64."""
     reader = Reader(data if data.startswith(_START[:1]) else _from_text(data))
     if (start := reader.take(2)) != _START:
@@ -88,9 +88,9 @@ def parse(data: bytes) -> Message:
             f"not a MIKEY-SAKKE message: version {start[0]}, data type {start[1]}; expected 1, 26"
         )
     kind, _ = reader.take(2)
-    message = Message(reader.take(4))
+    message = MikeyMessage(reader.take(4))
     _skip_session_map(reader)
-    while kind != Payload.SIGN:
+    while kind != MikeyPayload.SIGN:
         if kind == 0:
             raise MikeyError("the MIKEY message has no signature")
         following = reader.octet()
@@ -128,26 +128,26 @@ def _skip_session_map(reader: Reader) -> None:
             reader.counted(1)
 
 
-def _read_payload(kind: int, reader: Reader, message: Message) -> None:
+def _read_payload(kind: int, reader: Reader, message: MikeyMessage) -> None:
     match kind:
-        case Payload.T:
+        case MikeyPayload.T:
             if (time_type := reader.octet()) not in (0, 1, 3):
                 raise MikeyError(f"the MIKEY timestamp has type {time_type}, which is no NTP time")
             message.timestamp = reader.take(4 if time_type == 3 else 8)
-        case Payload.RAND:
+        case MikeyPayload.RAND:
             message.rand = reader.counted(1)
-        case Payload.IDR:
+        case MikeyPayload.IDR:
             role, _ = reader.take(2)
             message.identities[role] = reader.counted()
-        case Payload.SAKKE:
+        case MikeyPayload.SAKKE:
             if (parameter_set := reader.take(2)[0]) != 1:
                 raise MikeyError(f"SAKKE parameter set {parameter_set}, expected 1")
             message.sakke = reader.counted()
-        case Payload.EXTENSION:
+        case MikeyPayload.EXTENSION:
             extension_type = reader.octet()
             message.extensions[extension_type] = reader.counted()
-        case Payload.SP | Payload.ID | Payload.CERT:
-            reader.take(2 if kind == Payload.SP else 1)
+        case MikeyPayload.SP | MikeyPayload.ID | MikeyPayload.CERT:
+            reader.take(2 if kind == MikeyPayload.SP else 1)
             reader.counted()
         case _:
             raise MikeyError(f"unknown MIKEY payload type {kind}")

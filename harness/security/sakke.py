@@ -106,7 +106,7 @@ def _powers_of_g() -> FixedBase[_Complex]:
 
 @lru_cache(maxsize=8)
 def _miller_lines(rsk: bytes) -> list[tuple[bool, int, int]]:
-    """The lines of the Miller loop (3.2): whether each is a tangent, its slope, and its offset.
+    """Gives the lines of the Miller loop (3.2): whether each is a tangent, its slope, and its offset.
 
     The pairing is symmetric, so the loop can run over the receiver's key, which seldom changes.
     """

@@ -73,7 +73,7 @@ def splice(parent: Element, child: Element, text: str = "", elements: Sequence[E
 
 @lru_cache(16)
 def _parser(charset: str | None, _thread: int) -> etree.XMLParser:
-    """One for each thread, since a parser keeps the errors of its last document.
+    """Returns this thread's own parser, since a parser keeps the errors of its last document.
 
     Leave `collect_ids` on: switching it off makes libxml2 load an external DTD despite `load_dtd`.
     """

@@ -24,7 +24,6 @@ from harness.sip.transactions import (
     SeenMessage,
     SeenMessages,
     ServerTransaction,
-    new_tag,
     transaction_key,
 )
 from harness.sip.transport import Connection, SipSockets

@@ -8,10 +8,10 @@ _LEAST_STALL_S = 2
 
 
 class StallDetector:
-    """Time limits run on during a stall, so a silence that spans one is not the UE's. Use it on its loop."""
+    """Measures stalls of its loop. Time limits run on in one, so a silence that spans it is not the UE's."""
 
     def __init__(self, *limits: float) -> None:
-        """`limits` are the time limits that a stall could eat into."""
+        """Makes the detector. `limits` are the time limits that a stall could eat into."""
         self._tolerance = max(_LEAST_STALL_S, min(limits) / 2)
         self._memory = max(limits)
         self._last = time.monotonic()
@@ -22,7 +22,7 @@ class StallDetector:
         asyncio.get_running_loop().call_later(_BEAT_S, self.beat)
 
     def recent_stall(self) -> float:
-        """The seconds of a stall that a wait which ends now may have spanned, or 0."""
+        """Returns the seconds of a stall that a wait which ends now may have spanned, or 0."""
         self._feel()
         return self._stall if self._last - self._stall_ended <= self._memory else 0
 

@@ -36,7 +36,7 @@ class Network:
 
 
 @dataclass(frozen=True)
-class Status:
+class RadioStatus:
     cell_on: bool
     ue_on: bool
     #: The IMSI of the UE while it is attached.
@@ -77,11 +77,11 @@ class Radio:
     def usim(self) -> Subscriber | None:
         return self._usim
 
-    def status(self) -> Status:
+    def status(self) -> RadioStatus:
         with self._current():
             imsi = self._usim.imsi if self._usim and self._bearers else None
             cell_on, attaching = self._network is not None, self._welcome() and self._changed < float("inf")
-            return Status(cell_on, self._ue_on, imsi, self._connected, dict(self._bearers), attaching)
+            return RadioStatus(cell_on, self._ue_on, imsi, self._connected, dict(self._bearers), attaching)
 
     def carry(self) -> bool:
         """Carries one IP packet of the phone, up or down. False means that the packet is lost."""

@@ -32,12 +32,12 @@ class Sky:
 
 class World:
     def __init__(self, time_scale: float = 1.0, *, wifi: bool = False) -> None:
-        """`time_scale` is real seconds per simulated second. On `wifi` the phone needs no cell."""
+        """Makes a world with `time_scale` real seconds per simulated one. On `wifi` no cell is needed."""
         self.time_scale = time_scale
         self._start = time.monotonic()
         self.radio = Radio(self.now, wifi=wifi)
         self.sky = Sky(self.now)
 
     def now(self) -> float:
-        """Simulated seconds since the world began."""
+        """Gives the simulated seconds since the world began."""
         return (time.monotonic() - self._start) / self.time_scale

@@ -14,7 +14,7 @@ from scapy.layers.inet import IP, UDP
 from scapy.layers.l2 import Ether
 from scapy.utils import wrpcap
 
-from harness.linux.tun import Segment
+from harness.linux.tun import TransportPayload
 from harness.mcptt import tables
 from harness.security.aka import Card
 from harness.settings.device import Usim
@@ -155,7 +155,7 @@ def test_bad_packets_are_dropped_and_counted_and_the_ue_is_still_served():
             datagram = (
                 IP(src=phone.host, dst=IPV4) / UDP(sport=source, dport=ports[1]) / ue.register(Expires=0)
             )
-            return phone.seal(associations, Segment(IPV4, 17, bytes(datagram)[20:]), by=ports)
+            return phone.seal(associations, TransportPayload(IPV4, 17, bytes(datagram)[20:]), by=ports)
 
         awaited = ss.expect(tables.affiliation_subscribe(A, own=True))
         phone.inject(bytes(phone.wire[0].payload))

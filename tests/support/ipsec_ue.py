@@ -13,7 +13,7 @@ from scapy.layers.inet6 import IPv6
 from scapy.layers.ipsec import ESP, SecurityAssociation
 from scapy.packet import Raw
 
-from harness.linux.tun import Segment, TunDevice
+from harness.linux.tun import TransportPayload, TunDevice
 from tests.support.namespaces import on_the_phone
 from tests.support.raw_ue import PATIENCE_S, RawUe, authorization, nonce_of
 
@@ -182,6 +182,8 @@ class IpsecUe:
         self.wire.append(outer)
         ports, association = next(one.inbound[spi] for one in self.sets if spi in one.inbound)
         inner = association.decrypt(type(outer)(bytes(outer)))  # raises if the ICV is wrong
-        segment = Segment(self.ss_host, inner.nh if ":" in self.host else inner.proto, bytes(inner.payload))
+        segment = TransportPayload(
+            self.ss_host, inner.nh if ":" in self.host else inner.proto, bytes(inner.payload)
+        )
         assert segment.ports == ports, "the SS used the SPI of another pair of ports"
         self._tun.write(segment)

@@ -12,7 +12,7 @@ _Argument = Annotated[str, Field(pattern=r"^[^\x00]*$")]
 _VariableName = Annotated[str, Field(pattern=r"^[^\x00=]+$")]
 
 
-class Exchange(Options):
+class SendOrExpect(Options):
     """Types a line, waits for output, or does both in that order."""
 
     send: str | None = Field(None, description="The line to type")
@@ -25,26 +25,26 @@ class Exchange(Options):
         return self
 
 
-def _one_or_several(value: object, _: object) -> Exchange | tuple[Exchange, ...]:
+def _one_or_several(value: object, _: object) -> SendOrExpect | tuple[SendOrExpect, ...]:
     """Validates only the form that was written, so that an error names one line and one cause."""
-    action: Exchange | tuple[Exchange, ...]
+    action: SendOrExpect | tuple[SendOrExpect, ...]
     if isinstance(value, list | tuple):
-        action = TypeAdapter(tuple[Exchange, ...]).validate_python(value)
+        action = TypeAdapter(tuple[SendOrExpect, ...]).validate_python(value)
     else:
-        action = Exchange.model_validate(value)
+        action = SendOrExpect.model_validate(value)
     if all(each.send is None for each in exchanges(action)):
         raise ValueError("an action needs send")
     return action
 
 
-def exchanges(action: Exchange | tuple[Exchange, ...]) -> tuple[Exchange, ...]:
+def exchanges(action: SendOrExpect | tuple[SendOrExpect, ...]) -> tuple[SendOrExpect, ...]:
     return action if isinstance(action, tuple) else (action,)
 
 
-Action = Annotated[Exchange | tuple[Exchange, ...], WrapValidator(_one_or_several)]
+Action = Annotated[SendOrExpect | tuple[SendOrExpect, ...], WrapValidator(_one_or_several)]
 
 
-class Indication(Options):
+class ConsoleIndication(Options):
     expect: Regex = Field(
         description="A regular expression, searched for in the output since the last action"
     )
@@ -69,7 +69,7 @@ class ConsoleOptions(Options):
     actions: Annotated[dict[str, Action], named_from(ACTIONS, "action")] = Field(
         {}, description="What to type for each action. A person is asked for the others"
     )
-    indications: Annotated[dict[str, Indication], named_from(INDICATIONS, "indication")] = Field(
+    indications: Annotated[dict[str, ConsoleIndication], named_from(INDICATIONS, "indication")] = Field(
         {}, description="What is printed for each indication. A person is asked about the others"
     )
 

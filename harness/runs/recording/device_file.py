@@ -25,7 +25,7 @@ _VIRTUAL_PHONE = "virtual-phone"
 
 class DeviceFile:
     def __init__(self, path: Path, start: Document | None = None) -> None:
-        """`start` is the content for as long as the file does not exist."""
+        """Opens the file. `start` is the content for as long as the file does not exist."""
         self.path = path
         #: Where the file was copied to before it was first changed.
         self.backup: Path | None = None

@@ -52,7 +52,7 @@ class Draft:
     findings: tuple[Condition, ...] = ()
 
     def add(self, gesture: Gesture) -> None:
-        """Typing into the same field again replaces the earlier text."""
+        """Appends a gesture. Typing into the same field again replaces the earlier text."""
         again = bool(self.gestures) and gesture.field and gesture.field == self.gestures[-1].field
         if again:
             gesture = replace(gesture, steps=(*self.gestures[-1].steps[:-1], gesture.steps[-1]))

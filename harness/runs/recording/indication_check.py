@@ -68,7 +68,7 @@ class IndicationCheck:
         return candidates[0], tuple(findings)
 
     def _names(self, candidate: Data) -> list[Condition]:
-        """Case 5.3 asks about user B while user A is in the same group, so a look must tell them apart."""
+        """Checks that a look names its subject, since 5.3 asks about user B while A is in the same group."""
         used = placeholders_in([self._draft.steps(), candidate])
         left_out = self._scene.bench.settings.device.not_applicable
         if "user" in self._draft.values.keys() - used and not {"5.3", "5.3/TP3"} & set(left_out):

@@ -26,7 +26,7 @@ class ProfileRecorder:
     """One thread calls the methods that act. Any thread may read the attributes and `conditions`."""
 
     def __init__(self, scene: Scene, traffic: Traffic, save: Callable[[Changes], Settings]) -> None:
-        """`save` writes changes to the device file, and returns the settings that it then has."""
+        """Starts to record. `save` writes changes to the device file, and returns its new settings."""
         self.settings = scene.bench.settings
         #: The entry that the page shows, and its steps if it is being recorded.
         self.entry = ENTRIES["log_in"]
@@ -251,14 +251,14 @@ class ProfileRecorder:
         return any(secret in text for secret in self.settings.secrets() if len(secret) >= _SHORTEST_SECRET)
 
     def _do(self, draft: Draft, screen: Screen, node: Node, keys: Keys, step: Data, prefilled: Data) -> None:
-        """A test case may leave the app scrolled elsewhere, and logs out from wherever it ends."""
+        """Does and records a step, allowing for an app that a test case has left scrolled or elsewhere."""
         in_a_list = any(outer.get("scrollable") == "true" for outer in node.iterancestors())
         scroll = draft.scrolled or in_a_list or (draft.entry.name == "log_out" and not draft.gestures)
         self._scene.run(draft.entry, [step])
         draft.add(Gesture(({"scroll_to": keys}, step) if scroll else (step,), screen, prefilled))
 
     def _dismiss_always(self, keys: Keys) -> None:
-        """A system dialog comes only now and then, so its button is tapped whenever it shows."""
+        """Has a system dialog's button tapped whenever it shows, since it comes only now and then."""
         listed = self.settings.files["device"].data["mmi"].get("dismiss") or []
         if keys not in listed:
             self._write({("mmi", "dismiss"): [*listed, keys]})

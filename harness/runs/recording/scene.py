@@ -27,7 +27,7 @@ _REACTION_S = 0.3
 
 class Scene:
     def __init__(self, trial: MmiTrial, tell: Callable[[str], None]) -> None:
-        """`tell` is given what is being done, for the person who waits."""
+        """Sets the scene up. `tell` is given what is being done, for the person who waits."""
         assert isinstance(trial.mmi, AndroidMmi)
         self.bench, self.mmi = trial.bench, trial.mmi
         #: The entries that the app has been through since its start. None if it was used in other ways too.
@@ -123,7 +123,7 @@ class Scene:
             raise RecordingError(f"The app {answer} the SS's {sent.method}, so it cannot show the state.")
 
     def _restart(self) -> None:
-        """An app may stay logged in over a restart, so it is logged out first, as after a test case."""
+        """Restarts the app. It is logged out first, since it might stay logged in over a restart."""
         self._tell("Restarting the app")
         self.played, log_out, ss = None, ENTRIES["log_out"], self.bench.ss
         if ss.status.registered and self.recorded([log_out]):

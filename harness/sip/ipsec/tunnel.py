@@ -11,7 +11,7 @@ from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
 from functools import partial
 
-from harness.linux.tun import Segment, TunDevice
+from harness.linux.tun import TransportPayload, TunDevice
 from harness.sip.flow import Flow
 from harness.sip.ipsec.associations import AssociationSet, PortPair
 from harness.sip.ipsec.esp import DropCause, Dropped
@@ -152,7 +152,7 @@ class EspTunnel:
         if sender != associations.ue:
             raise Dropped(DropCause.MISDIRECTED)
         ports, association = associations.inbound[spi]
-        segment = Segment(sender, *association.open(packet))
+        segment = TransportPayload(sender, *association.open(packet))
         if segment.protocol == _NO_NEXT_HEADER:
             return
         if segment.protocol not in (socket.IPPROTO_TCP, socket.IPPROTO_UDP) or segment.ports[::-1] != ports:

@@ -83,7 +83,7 @@ def coded_point(point: LatLon) -> tuple[int, int]:
     return magnitude | (latitude < 0) << 23, math.floor(longitude * 2**24 / 360) % 2**24
 
 
-class Documents:
+class ServedDocuments:
     def __init__(
         self, site: Site, scenario: Scenario, network: HomeNetwork, substitutes: Mapping[str, bytes]
     ) -> None:

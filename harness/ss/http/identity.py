@@ -13,7 +13,7 @@ from urllib.parse import unquote_plus, urlencode
 from oauthlib import oauth2
 
 from harness.security.octets import from_base64
-from harness.ss.http.messages import HttpRefusal, Request, Response, json_response
+from harness.ss.http.messages import HttpRefusal, HttpRequest, HttpResponse, json_response
 from harness.ss.http.site import Site
 from harness.ss.http.tokens import ALGORITHM, LIFETIME_S, REFRESH_LIFETIME_S, SCOPES, TokenError, Tokens
 
@@ -45,7 +45,7 @@ def _chosen(parameters: dict[str, str], names: re.Pattern[str]) -> str:
     return urlencode({name: value for name, value in parameters.items() if value and names.fullmatch(name)})
 
 
-def _client_id(request: Request) -> str:
+def _client_id(request: HttpRequest) -> str:
     """Returns the client ID of a token request, from its form or from HTTP Basic (RFC 6749 2.3.1)."""
     in_form = request.parameters.get("client_id", "")
     scheme, _, credentials = request.headers.get("authorization", "").partition(" ")
@@ -147,7 +147,7 @@ class IdentityServer:
         self._policy.codes.clear()
         self._logins.clear()
 
-    def handle(self, request: Request) -> Response:
+    def handle(self, request: HttpRequest) -> HttpResponse:
         match request.path.rpartition("/")[2]:
             case "auth" | "userauth":
                 return self._sign_in(request)
@@ -162,7 +162,7 @@ class IdentityServer:
         with self._site.attempt("sign-in"):
             raise HttpRefusal(404, f"the identity server has no path {request.path!r:.120}", final=False)
 
-    def _sign_in(self, request: Request) -> Response:
+    def _sign_in(self, request: HttpRequest) -> HttpResponse:
         parameters = request.parameters
         with self._site.attempt("sign-in"):
             request.allow("GET", "POST")
@@ -179,7 +179,7 @@ class IdentityServer:
         uri = f"{self._tokens.issuer}/auth?{self._logins.pop(login)}"
         headers, _, status = self._oauth().create_authorization_response(uri)
         self._site.observer.reached("sign-in")
-        return Response(status, headers=headers)
+        return HttpResponse(status, headers=headers)
 
     def _begin(self, parameters: dict[str, str]) -> str:
         query = _chosen(parameters, _AUTHORISATION)
@@ -217,11 +217,11 @@ class IdentityServer:
             else "password"
         )
 
-    def _form(self, login: str, status: int) -> Response:
+    def _form(self, login: str, status: int) -> HttpResponse:
         page = self._site.render("login.html", login=login, refused=status != 200)
-        return Response(status, page, "text/html; charset=utf-8", {"Cache-Control": "no-store"})
+        return HttpResponse(status, page, "text/html; charset=utf-8", {"Cache-Control": "no-store"})
 
-    def _token(self, request: Request) -> Response:
+    def _token(self, request: HttpRequest) -> HttpResponse:
         parameters = request.parameters
         with self._site.attempt("token"):
             request.allow("POST")
@@ -233,7 +233,7 @@ class IdentityServer:
             server = self._oauth(min(int(asked), LIFETIME_S))
             form = _chosen(parameters | {"client_id": _client_id(request)}, _TOKEN)
             headers, body, status = server.create_token_response(f"{self._tokens.issuer}/token", "POST", form)
-            response = Response(status, body.encode(), headers.pop("Content-Type"), headers)
+            response = HttpResponse(status, body.encode(), headers.pop("Content-Type"), headers)
             if status != 200:
                 error = json.loads(body)
                 # `_Policy` explains its own refusals, and oauthlib all others but the verifier's.

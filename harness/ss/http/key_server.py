@@ -15,7 +15,7 @@ from harness.security.pki import KeyStore
 from harness.security.protection import IntegrityError, Protection
 from harness.security.xml import XmlError, local_name
 from harness.ss.http.deliveries import Deliveries
-from harness.ss.http.messages import HttpRefusal, Request, Response
+from harness.ss.http.messages import HttpRefusal, HttpRequest, HttpResponse
 from harness.ss.http.site import Site
 from harness.ss.http.tokens import Tokens
 from harness.ss.observer import Stage
@@ -43,7 +43,7 @@ class KeyServer:
         """The KMS. Without `kms_uri` its name is its URL, until the UE calls it something else."""
         return Kms(self._security.kms_uri or self._site.url, *self._keys.kms_secrets)
 
-    def handle(self, request: Request) -> Response:
+    def handle(self, request: HttpRequest) -> HttpResponse:
         operation, *arguments = request.path.partition(KMS_PATH)[2].strip("/").split("/")
         with self._site.attempt(stage := _STAGES.get(operation, "KMS initialisation")):
             if operation not in _STAGES:
@@ -69,7 +69,7 @@ class KeyServer:
             self._deliveries.delivered(stage, self._version(stage, period))
             if mismatch:
                 self._site.observer.challenged("key provisioning", mismatch)
-        return Response(200, body, "application/xml", {"Cache-Control": "no-store"})
+        return HttpResponse(200, body, "application/xml", {"Cache-Control": "no-store"})
 
     def versions(self, stage: Stage, groups: Sequence[str]) -> list[str]:
         """Returns a version for each key that would satisfy the stage now."""
@@ -138,7 +138,7 @@ class KeyServer:
         self._site.note_forms(*opened.forms)
         return Protection(opened.key, opened.key_id, self._user, self._security), kms, opened.period
 
-    def _read(self, request: Request) -> tuple[str | None, bool]:
+    def _read(self, request: HttpRequest) -> tuple[str | None, bool]:
         """Checks the KmsRequest, if there is one. Returns the URL to echo, and whether it was signed."""
         self._site.note_forms(f"route to the KMS: {'proxy' if request.proxied else 'direct'}")
         if not request.body.strip():

@@ -15,9 +15,9 @@ import h11
 
 from harness.records.kinds import Address, Direction
 from harness.ss.http.masking import masked_request, masked_response
-from harness.ss.http.messages import HttpRefusal, Request, Response
+from harness.ss.http.messages import HttpRefusal, HttpRequest, HttpResponse
 from harness.ss.http.site import Site
-from harness.ss.http.tls import Stream, TcpStream, TlsStream, explain_handshake
+from harness.ss.http.tls import ByteStream, TcpStream, TlsStream, explain_handshake
 from harness.ss.observer import Stage
 
 MAX_HEAD = 32 * 1024
@@ -29,7 +29,7 @@ MAX_IDLE_S = 120.0
 _LINGER_S = 2
 
 #: From a path to the name of its server and that server's handler.
-Router = Callable[[str], tuple[str, Callable[[Request], Response]]]
+Router = Callable[[str], tuple[str, Callable[[HttpRequest], HttpResponse]]]
 
 
 class Listener:
@@ -85,7 +85,7 @@ class _Connection:
         except Exception:
             self._site.observer.record("bug", text=traceback.format_exc())
 
-    async def _serve(self, lower: Stream, early: bytes, may_tunnel: bool) -> None:
+    async def _serve(self, lower: ByteStream, early: bytes, may_tunnel: bool) -> None:
         stream = TlsStream(lower, self._listener.context, early)
         try:
             async with asyncio.timeout(MAX_IDLE_S):
@@ -109,14 +109,14 @@ class _Connection:
             await asyncio.sleep(0)  # A pipelined burst must not hold up SIP.
         await self._serve(stream, http.trailing_data[0], may_tunnel=False)
 
-    async def _exchange(self, stream: Stream, http: h11.Connection, may_tunnel: bool) -> None:
+    async def _exchange(self, stream: ByteStream, http: h11.Connection, may_tunnel: bool) -> None:
         server, method = "proxy" if self._listener.proxy else "document", b""
         try:
             if (received := await self._receive(stream, http, server)) is None:
                 return
         except HttpRefusal as refusal:
             self._report(refusal)
-            response = Response(
+            response = HttpResponse(
                 refusal.response.status, refusal.response.body, headers={"Connection": "close"}
             )
         else:
@@ -144,7 +144,7 @@ class _Connection:
         await stream.write(head + body)
 
     async def _receive(
-        self, stream: Stream, http: h11.Connection, server: str
+        self, stream: ByteStream, http: h11.Connection, server: str
     ) -> tuple[h11.Request, bytes] | None:
         request: h11.Request | None = None
         body, start = bytearray(), http.trailing_data[0]
@@ -181,7 +181,7 @@ class _Connection:
             }
             raise HttpRefusal(error.error_status_hint, limits.get(error.error_status_hint, reason)) from None
 
-    def _answer(self, event: h11.Request, body: bytes, may_tunnel: bool) -> tuple[str, Response]:
+    def _answer(self, event: h11.Request, body: bytes, may_tunnel: bool) -> tuple[str, HttpResponse]:
         method, target = event.method.decode(), event.target.decode("latin-1")
         address, _, query = target.partition("?")
         authority, path = _split(address) if method != "CONNECT" else (address, "")
@@ -193,15 +193,15 @@ class _Connection:
             if may_tunnel:
                 self._require_own(authority or headers.get("host", ""))
             if method != "CONNECT":
-                return server, handle(Request(method, path, query, headers, body, self._listener.proxy))
+                return server, handle(HttpRequest(method, path, query, headers, body, self._listener.proxy))
             if not may_tunnel:
                 raise HttpRefusal(403, "only the proxy takes CONNECT")
-            return server, Response(200)
+            return server, HttpResponse(200)
         except HttpRefusal as refusal:
             return server, refusal.response
         except Exception:
             self._site.observer.record("bug", text=traceback.format_exc())
-            return server, Response(500, b"A fault in mcxbench, which its journal shows\n")
+            return server, HttpResponse(500, b"A fault in mcxbench, which its journal shows\n")
 
     def _require_own(self, authority: str) -> None:
         site = self._site

@@ -7,7 +7,7 @@ from urllib.parse import parse_qsl
 
 
 @dataclass(frozen=True)
-class Request:
+class HttpRequest:
     method: str
     path: str
     query: str = field(repr=False)
@@ -33,15 +33,15 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Response:
+class HttpResponse:
     status: int
     body: bytes = b""
     content_type: str = "text/plain; charset=utf-8"
     headers: Mapping[str, str] = field(default_factory=dict)
 
 
-def json_response(content: object) -> Response:
-    return Response(200, json.dumps(content).encode(), "application/json")
+def json_response(content: object) -> HttpResponse:
+    return HttpResponse(200, json.dumps(content).encode(), "application/json")
 
 
 class HttpRefusal(Exception):
@@ -51,7 +51,7 @@ class HttpRefusal(Exception):
         self, status: int, reason: str, *, setting: str = "", final: bool = True, **headers: str
     ) -> None:
         super().__init__(reason)
-        self.response = Response(status, f"{reason}\n".encode(), headers=headers)
+        self.response = HttpResponse(status, f"{reason}\n".encode(), headers=headers)
         #: The key of a settings file that may be the cause.
         self.setting = setting
         #: False if a sound client may go on after it.

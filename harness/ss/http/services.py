@@ -17,11 +17,11 @@ from harness.settings.provisioning import Provisioning
 from harness.settings.scenarios import Scenario
 from harness.settings.station import SsAddresses
 from harness.ss.http.deliveries import Deliveries
-from harness.ss.http.documents import INITIAL, Documents
+from harness.ss.http.documents import INITIAL, ServedDocuments
 from harness.ss.http.home_network import HomeNetwork, home_network, network_of_imsi
 from harness.ss.http.key_server import KeyServer
 from harness.ss.http.listener import Listener
-from harness.ss.http.messages import Request, Response
+from harness.ss.http.messages import HttpRequest, HttpResponse
 from harness.ss.http.server_tls import ServerTls, server_tls
 from harness.ss.http.site import Site
 from harness.ss.http.tokens import Service, TokenError, Tokens
@@ -47,7 +47,7 @@ class HttpServices:
         observer: Observer,
         network: HomeNetwork | None = None,
     ) -> None:
-        """`documents` holds a lab's substitutes, by their key under `documents:` in the device file."""
+        """Makes the servers. `documents` holds a lab's substitutes, by their key in the device file."""
         self._site = site = Site(
             addresses.host,
             addresses.https_port,
@@ -60,7 +60,9 @@ class HttpServices:
         self._addresses, self._keys = addresses, KeyStore()
         self._deliveries = deliveries = Deliveries(home() / "deliveries", site.note)
         self._tokens = Tokens(site, self._keys, deliveries.token_shown)
-        self._documents = Documents(site, scenario, network or network_of_imsi(device.usim.imsi), documents)
+        self._documents = ServedDocuments(
+            site, scenario, network or network_of_imsi(device.usim.imsi), documents
+        )
         self._key_server = KeyServer(site, self._keys, self._tokens, deliveries)
         self._document_server = DocumentServer(
             site, self._documents, self._tokens, self._key_server, deliveries
@@ -154,7 +156,7 @@ class HttpServices:
 
         return IdentityServer(self._site, self._tokens)
 
-    def _route(self, path: str) -> tuple[str, Callable[[Request], Response]]:
+    def _route(self, path: str) -> tuple[str, Callable[[HttpRequest], HttpResponse]]:
         if path.startswith(("/idms/", "/.well-known/", "/userauth")):
             return "identity", self._identity.handle
         if KMS_PATH in path:

@@ -31,7 +31,7 @@ def explain_handshake(error: OSError) -> tuple[str, str, bool]:
     return f"{what}. Check that the UE trusts the exported ca.pem", "", False
 
 
-class Stream(Protocol):
+class ByteStream(Protocol):
     async def read(self) -> bytes:
         """Returns the next octets, or none at the end."""
 
@@ -57,7 +57,7 @@ class TcpStream:
 
 
 class TlsStream:
-    def __init__(self, lower: Stream, context: ssl.SSLContext, early: bytes = b"") -> None:
+    def __init__(self, lower: ByteStream, context: ssl.SSLContext, early: bytes = b"") -> None:
         self._lower = lower
         self._incoming, self._outgoing = ssl.MemoryBIO(), ssl.MemoryBIO()
         self._incoming.write(early)

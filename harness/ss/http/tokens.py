@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, Literal
 
 from harness.security.pki import KeyStore
-from harness.ss.http.messages import HttpRefusal, Request
+from harness.ss.http.messages import HttpRefusal, HttpRequest
 from harness.ss.http.site import Site
 
 if TYPE_CHECKING:
@@ -41,7 +41,7 @@ class TokenExpired(TokenError):
 
 class Tokens:
     def __init__(self, site: Site, keys: KeyStore, shown: Callable[[str], None]) -> None:
-        """`shown` is given the ID of the sign-in behind each valid token that a client shows."""
+        """Makes the issuer. `shown` is given the ID of the sign-in behind each valid token that is shown."""
         self._site, self._keys, self._shown = site, keys, shown
 
     @property
@@ -106,7 +106,7 @@ class Tokens:
         self._shown(sign_in)
         return sign_in
 
-    def authorise(self, request: Request, service: Service) -> None:
+    def authorise(self, request: HttpRequest, service: Service) -> None:
         """Refuses a request unless its bearer token is good for the service (RFC 6750)."""
         scheme, _, token = request.headers.get("authorization", "").partition(" ")
         if scheme.lower() != "bearer":

@@ -8,9 +8,9 @@ from lxml.builder import ElementMaker
 
 from harness.security.xml import Element, XmlError, parse_xml, serialise
 from harness.ss.http.deliveries import Deliveries
-from harness.ss.http.documents import GROUP, KINDS, DocumentKind, Documents, etag
+from harness.ss.http.documents import GROUP, KINDS, DocumentKind, ServedDocuments, etag
 from harness.ss.http.key_server import KeyServer
-from harness.ss.http.messages import HttpRefusal, Request, Response
+from harness.ss.http.messages import HttpRefusal, HttpRequest, HttpResponse
 from harness.ss.http.site import Site
 from harness.ss.http.tokens import Tokens
 from harness.ss.observer import Stage
@@ -28,12 +28,17 @@ _gktp = ElementMaker(namespace=_GKTP, nsmap={None: _GKTP})
 
 class DocumentServer:
     def __init__(
-        self, site: Site, documents: Documents, tokens: Tokens, key_server: KeyServer, deliveries: Deliveries
+        self,
+        site: Site,
+        documents: ServedDocuments,
+        tokens: Tokens,
+        key_server: KeyServer,
+        deliveries: Deliveries,
     ) -> None:
         self._site, self._documents, self._tokens, self._key_server = site, documents, tokens, key_server
         self._deliveries = deliveries
 
-    def handle(self, request: Request) -> Response:
+    def handle(self, request: HttpRequest) -> HttpResponse:
         auid = _AUID.search(request.path)
         if not auid or not (kind := _KINDS.get(auid[0].lower())):
             self._site.note(f"The UE asked for {request.path:.200}, which the SS does not have")
@@ -64,7 +69,11 @@ class DocumentServer:
             self._site.observer.reached(kind.stage, "the UE showed the current ETag" if unchanged else "")
             self._deliveries.delivered(kind.stage, version)
         headers = {"ETag": f'"{version}"'}
-        return Response(304, headers=headers) if unchanged else Response(200, body, kind.media_type, headers)
+        return (
+            HttpResponse(304, headers=headers)
+            if unchanged
+            else HttpResponse(200, body, kind.media_type, headers)
+        )
 
     def versions(self, stage: Stage) -> list[str]:
         """Returns the current ETag of each document that satisfies the stage."""

@@ -13,9 +13,9 @@ from aiosipua import SipMessage, SipRequest, SipResponse, generate_branch, gener
 from harness.virtual.client import names
 from harness.virtual.client.account import Account
 from harness.virtual.client.errors import ClientError, RefusedError
-from harness.virtual.client.link import Link, Network, Send
+from harness.virtual.client.link import Network, Send, SipLink
 from harness.virtual.client.message import Incoming, Outgoing, Part, header, parameter, split_body
-from harness.virtual.client.protection import Protection
+from harness.virtual.client.protection import ClientProtection
 from harness.virtual.client.seams import Seams, Traits
 
 REQUIRE_SEC_AGREE = {"Require": "sec-agree", "Proxy-Require": "sec-agree"}
@@ -71,7 +71,7 @@ class Agent:
         self.network = network
         self.account = account
         self.traits = traits
-        self.protection = Protection()
+        self.protection = ClientProtection()
         self.service_route: Sequence[str] = ()
         #: What the stack says of itself in the Contact of its registration.
         self.feature_tags = feature_tags
@@ -79,7 +79,7 @@ class Agent:
         self.security_verify = ""
         self._seams = seams
         self._handle = handle
-        self.link = Link(network, traits, self._receive)
+        self.link = SipLink(network, traits, self._receive)
         self._pending: dict[asyncio.Future[SipResponse], SipMessage] = {}
         self._answers: dict[tuple[str, str], Transmit] = {}
         self._held: dict[str, Callable[[], None]] = {}
@@ -187,7 +187,7 @@ class Agent:
         request, warning = Incoming(sip), ""
         try:
             # The registration's events come from the IMS core, which has no CSK.
-            protection = Protection() if header(sip, "Event").startswith("reg") else self.protection
+            protection = ClientProtection() if header(sip, "Event").startswith("reg") else self.protection
             request.parts = protection.open(split_body(sip))
             handling = self._handle(request)
         except RefusedError as refusal:

@@ -20,7 +20,7 @@ def parse(data: bytes) -> Element:
 
 
 def text(root: Element, path: str) -> str:
-    """The trimmed text at and below a path; empty if there is none."""
+    """Returns the trimmed text at and below a path. It is empty if there is none."""
     return next(iter(texts(root, path)), "")
 
 
@@ -44,7 +44,7 @@ def _tag(prefix: str, name: str) -> str:
 def info(
     request_uri: str = "", *, token: str = "", client_id: str = "", extension: Mapping[str, str] | None = None
 ) -> Part:
-    """TS 24.379 F.1."""
+    """Builds an mcptt-info body (TS 24.379 F.1)."""
     make = _maker("info")
     identities = (
         ("mcptt-access-token", "mcpttString", token),
@@ -58,7 +58,7 @@ def info(
 
 
 def affiliation_pidf(user: str, client_id: str, groups: Iterable[str], p_id: str) -> Part:
-    """TS 24.379 9.3.1. With no group left, the tuple has no status."""
+    """Builds the PIDF of an affiliation (TS 24.379 9.3.1). With no group left, the tuple has no status."""
     make = _maker("pidf", "mcpttPI10")
     entries = [make(_tag("mcpttPI10", "affiliation"), group=group) for group in groups]
     client = make("tuple", *([make("status", *entries)] if entries else []), id=client_id)
@@ -66,7 +66,7 @@ def affiliation_pidf(user: str, client_id: str, groups: Iterable[str], p_id: str
 
 
 def alias_pidf(user: str, client_id: str, aliases: Iterable[str]) -> Part:
-    """TS 24.379 9A.3.1."""
+    """Builds the PIDF of a functional alias (TS 24.379 9A.3.1)."""
     make = _maker("pidf", "mcpttPIFA10")
     entries = [make(_tag("mcpttPIFA10", "functionalAlias"), functionalAliasID=alias) for alias in aliases]
     client = make("tuple", make("status", *entries), id=client_id)
@@ -75,7 +75,7 @@ def alias_pidf(user: str, client_id: str, aliases: Iterable[str]) -> Part:
 
 
 def client_filter(client_id: str) -> Part:
-    """TS 24.379 9.3.2."""
+    """Builds the filter for one client's tuple (TS 24.379 9.3.2)."""
     make = _maker("filter")
     bindings = (make("ns-binding", prefix=prefix, urn=NS[prefix]) for prefix in ("pidf", "mcpttPI10"))
     what = make("what", make("include", f'//pidf:presence/pidf:tuple[@id="{client_id}"]'))
@@ -85,7 +85,7 @@ def client_filter(client_id: str) -> Part:
 
 
 def affiliation_command(group: str) -> Part:
-    """TS 24.379 F.4."""
+    """Builds an affiliation command (TS 24.379 F.4)."""
     make = _maker("command")
     return Part(names.COMMAND, make("command-list", make("affiliate", make("group", group))))
 
@@ -96,7 +96,7 @@ def resource_list(*uris: str) -> Part:
 
 
 def poc_settings(client_id: str, profile_index: str) -> Part:
-    """TS 24.379 7.4."""
+    """Builds the service settings (TS 24.379 7.4)."""
     make = _maker("poc", "mcs10Set")
     index = make(_tag("mcs10Set", "user-profile-index"), profile_index)
     entity = make(

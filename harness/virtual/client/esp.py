@@ -12,7 +12,7 @@ from cryptography.hazmat.primitives import constant_time, hashes
 from cryptography.hazmat.primitives.ciphers import Cipher, algorithms, modes
 from cryptography.hazmat.primitives.hmac import HMAC
 
-from harness.linux.tun import Segment, TunDevice
+from harness.linux.tun import TransportPayload, TunDevice
 
 _HEADER = struct.Struct("!II")
 _TRUNCATED_TO = 12
@@ -62,7 +62,7 @@ class Channel:
     sent: int = 0
     received: set[int] = field(default_factory=set)
 
-    def wrap(self, segment: Segment) -> bytes:
+    def wrap(self, segment: TransportPayload) -> bytes:
         self.sent += 1
         data = _HEADER.pack(self.peer_spi, self.sent) + self.keys.encrypt(segment.data, segment.protocol)
         return data + self.keys.check_value(data)
@@ -110,6 +110,6 @@ class Esp:
                 packet = packet[(packet[0] & 0x0F) << 2 :]
             for channel in self.channels:
                 if channel.own_spi == _HEADER.unpack_from(packet)[0]:
-                    segment = Segment(self._peer, *channel.unwrap(packet))
+                    segment = TransportPayload(self._peer, *channel.unwrap(packet))
                     if segment.ports == (channel.peer_port, channel.own_port):
                         self.device.write(segment)

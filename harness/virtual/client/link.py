@@ -120,7 +120,7 @@ class ProtectedRoute:
     peer: tuple[str, int]
 
 
-class Link(asyncio.DatagramProtocol):
+class SipLink(asyncio.DatagramProtocol):
     """SIP transport (RFC 3261 18). `deliver` gets each message, with the way back to its sender."""
 
     def __init__(self, network: Network, traits: Traits, deliver: Callable[[bytes, Send], None]) -> None:

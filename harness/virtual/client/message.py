@@ -93,7 +93,7 @@ class Outgoing:
         return (self.intent, self.sip.method) if isinstance(self.sip, SipRequest) else (self.intent,)
 
     def elements(self, name: str) -> list[Element]:
-        """The elements with this local name, in any part."""
+        """Finds the elements with this local name, in any part."""
         return [
             found for part in self.parts if part.xml is not None for found in part.xml.iter(f"{{*}}{name}")
         ]
@@ -142,12 +142,12 @@ def header(sip: SipMessage, name: str) -> str:
 
 
 def parameter(value: str, name: str) -> str:
-    """A header parameter, such as a tag. Those of a URI in angle brackets do not count."""
+    """Returns a header parameter, such as a tag. Those of a URI in angle brackets do not count."""
     return parse_params(value.rpartition(">")[2].partition(";")[2]).get(name) or ""
 
 
 def address(value: str) -> str:
-    """The URI of a name-addr or an addr-spec, as text: aiosipua's typed URIs mangle tel: and urn:."""
+    """Returns the URI of an address as text, since aiosipua's typed URIs mangle tel: and urn:."""
     return value.rpartition("<")[2].partition(">")[0] if "<" in value else value.partition(";")[0].strip()
 
 

@@ -17,14 +17,14 @@ def _body(part: Part) -> Body:
 
 
 @dataclass
-class Protection:
+class ClientProtection:
     #: None until the client has made its CSK.
     csk: xml_protection.Protection | None = None
     confidentiality: bool = False
     integrity: bool = False
 
     def apply(self, message: Outgoing) -> None:
-        """Encrypt, serialise, sign."""
+        """Encrypts, serialises and signs the parts."""
         for part in message.parts:
             if self.csk and self.confidentiality and part.may_encrypt and part.xml is not None:
                 clear = [Body(part.type, serialise(part.xml))]
@@ -39,7 +39,7 @@ class Protection:
             message.parts += [Part(SIGNATURE_TYPE, data=body.data) for body in signed[len(message.parts) :]]
 
     def open(self, parts: list[Part]) -> list[Part]:
-        """Verify, decrypt, parse. What should have been protected and was not is refused too."""
+        """Verifies, decrypts and parses the parts. It refuses what should be protected and is not."""
         try:
             if self.csk and (self.integrity or any(part.type == SIGNATURE_TYPE for part in parts)):
                 self.csk.verify(list(map(_body, parts)))

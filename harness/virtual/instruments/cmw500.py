@@ -11,10 +11,10 @@ from harness.virtual.instruments.scpi import ScpiEmulator
 from harness.virtual.instruments.scpi_syntax import (
     Argument,
     Boolean,
-    Choice,
     Integer,
     Kind,
     Number,
+    OneOf,
     ScpiError,
     Text,
     Word,
@@ -53,10 +53,10 @@ class _Key:
 _PLAIN: list[tuple[str, str, Any, Kind]] = [
     ("loss_in", ":RFSettings[:PCC]:EATTenuation:INPut", 0, Number(-50, 90)),
     ("loss_out", ":RFSettings[:PCC]:EATTenuation:OUTPut<n>", 0, Number(-50, 90)),
-    ("bandwidth", ":CELL:BANDwidth[:PCC]:DL", "B100", Choice("B014", "B030", "B050", "B100", "B150", "B200")),
+    ("bandwidth", ":CELL:BANDwidth[:PCC]:DL", "B100", OneOf("B014", "B030", "B050", "B100", "B150", "B200")),
     ("mcc", ":CELL:MCC", 1, Integer(0, 999)),
     ("mnc", ":CELL:MNC", 1, Integer(0, 999)),
-    ("mnc_digits", ":CELL:MNC:DIGits", "TWO", Choice("TWO", "THRee")),
+    ("mnc_digits", ":CELL:MNC:DIGits", "TWO", OneOf("TWO", "THRee")),
     ("tac", ":CELL:TAC", 1, Integer(0, 65535)),
     ("pci", ":CELL[:PCC]:PCID", 0, Integer(0, 503)),
     ("imsi", ":CELL:UEIDentity:IMSI", "001010123456063", Text(r"\d{14,16}")),
@@ -64,13 +64,13 @@ _PLAIN: list[tuple[str, str, Any, Kind]] = [
     ("nas_security", ":CELL:SECurity:NAS", True, _SWITCH),
     ("as_security", ":CELL:SECurity:AS", True, _SWITCH),
     ("milenage", ":CELL:SECurity:MILenage", False, _SWITCH),
-    ("integrity", ":CELL:SECurity:IALGorithm", "S3G", Choice("NULL", "S3G")),
-    ("ciphering", ":CELL:SECurity:NCALgorithm", "NULL", Choice("NULL", "S3G")),
+    ("integrity", ":CELL:SECurity:IALGorithm", "S3G", OneOf("NULL", "S3G")),
+    ("ciphering", ":CELL:SECurity:NCALgorithm", "NULL", OneOf("NULL", "S3G")),
     ("k", ":CELL:SECurity:SKEY", bytes(range(16)), _Key()),
     ("opc", ":CELL:SECurity:OPC", bytes(16), _Key()),
-    ("connection", ":CONNection:CTYPe", "TEST", Choice("TESTmode", "DAPPlication")),
+    ("connection", ":CONNection:CTYPe", "TEST", OneOf("TESTmode", "DAPPlication")),
     ("apn", ":CONNection:APN", "cmw500.rohde-schwarz.com", Text()),
-    ("ip_version", ":CONNection:IPVersion", "IPV46", Choice("IPV4", "IPV6", "IPV46")),
+    ("ip_version", ":CONNection:IPVersion", "IPV46", OneOf("IPV4", "IPV6", "IPV46")),
     ("qci", ":CONNection:QCI", 7, Integer(5, 9)),
     ("several_defaults", ":CONNection:AMDBearer", True, _SWITCH),
     ("keep_rrc", ":CONNection:KRRC", True, _SWITCH),
@@ -133,7 +133,7 @@ class Cmw500Emulator(ScpiEmulator):
         self._passing = (state, self.world.now() + seconds)
 
     def _declare_base(self) -> None:
-        kinds = Choice("SWOPtion", "HWOPtion", "ALL"), Choice("FUNCtional", "VALid", "ALL")
+        kinds = OneOf("SWOPtion", "HWOPtion", "ALL"), OneOf("FUNCtional", "VALid", "ALL")
         self.command("SYSTem:BASE:OPTion:LIST?", self._list_options, *kinds, optional=2)
         self.command("SYSTem:BASE:OPTion:VERSion?", self._list_versions)
         self.command("SYSTem:RESet", self._reset_application, Text("LTE Sig1"))
@@ -174,18 +174,18 @@ class Cmw500Emulator(ScpiEmulator):
                 kind,
                 before=self._require_advanced if name in _ADVANCED else None,
             )
-        port = Choice("RF1C", "RF2C", "RF3C", "RF4C", "RF1O", "RF3O")
+        port = OneOf("RF1C", "RF2C", "RF3C", "RF4C", "RF1O", "RF3O")
         path = (
-            Choice("SUW1", "SUW2", "SUA1", "SUA2"),
+            OneOf("SUW1", "SUW2", "SUA1", "SUA2"),
             port,
-            Choice("RX1", "RX2"),
+            OneOf("RX1", "RX2"),
             port,
-            Choice("TX1", "TX2"),
+            OneOf("TX1", "TX2"),
         )
         default = ("SUW1", "RF1C", "RX1", "RF1C", "TX1")
         self.setting("path", f"ROUTe:{_LTE}:SCENario:SCELl:FLEXible", default, *path, before=self._route)
-        self.setting("duplex", f"{conf}[:PCC]:DMODe", "FDD", Choice("FDD", "TDD"), before=self._set_duplex)
-        bands = Choice(*(f"OB{band}" for band in BANDS))
+        self.setting("duplex", f"{conf}[:PCC]:DMODe", "FDD", OneOf("FDD", "TDD"), before=self._set_duplex)
+        bands = OneOf(*(f"OB{band}" for band in BANDS))
         self.setting("band", f"{conf}[:PCC]:BAND", "OB1", bands, before=self._set_band)
         self.setting("earfcn", f"{conf}:RFSettings[:PCC]:CHANnel:DL", 300, Integer(), before=self._tune)
         self.setting("level", f"{conf}:DL[:PCC]:RSEPre:LEVel", -85, Number(), before=self._set_level)
@@ -203,12 +203,12 @@ class Cmw500Emulator(ScpiEmulator):
         self.command(f"SENSe:{_LTE}:UESinfo:IMSI?", lambda: Text().show(status().imsi or ""))
         self.command(f"CATalog:{bearers}:DEFBearer?", lambda: _catalogue(self._defaults_up()))
         self.command(f"CATalog:{bearers}:DEDBearer?", lambda: _catalogue(self._dedicated_up()))
-        prepared = (Text(), Choice("VOICe", "VIDeo", "DRAM", "DRUM"), Integer(1, 65535), Integer(1, 65535))
+        prepared = (Text(), OneOf("VOICe", "VIDeo", "DRAM", "DRUM"), Integer(1, 65535), Integer(1, 65535))
         default = ("", "DRUM", 1, 65535)
         self.setting("prepared", f"PREPare:{bearers}:DEDBearer", default, *prepared, before=self._prepare)
         self.setting("selected", f"CONFigure:{bearers}:DEDBearer", "", Text(), before=self._select)
-        self.command(f"CALL:{_LTE}:PSWitched:ACTion", self._act, Choice("CONNect", "DISConnect", "DETach"))
-        self.command(f"SENSe:{_LTE}:ELOG:ALL?", self._events, Choice("HRES"), optional=1)
+        self.command(f"CALL:{_LTE}:PSWitched:ACTion", self._act, OneOf("CONNect", "DISConnect", "DETach"))
+        self.command(f"SENSe:{_LTE}:ELOG:ALL?", self._events, OneOf("HRES"), optional=1)
         self.command(f"CLEan:{_LTE}:ELOG", self._log.clear)
 
     def _route(self, path: tuple[str, ...]) -> None:

@@ -3,7 +3,7 @@
 from functools import partial
 
 from harness.virtual.instruments.scpi import ScpiEmulator
-from harness.virtual.instruments.scpi_syntax import Boolean, Choice, ScpiError, Text
+from harness.virtual.instruments.scpi_syntax import Boolean, OneOf, ScpiError, Text
 
 #: Simulated seconds for which it is PENDing.
 BOOT_S = 0.1
@@ -41,11 +41,11 @@ class DauEmulator:
         conf, sense, ims = f"CONFigure:{_CONTROL}", f"SENSe:{_CONTROL}", f"CONFigure:{_CONTROL}:IMS2"
         setting("dau", f"SOURce:{_CONTROL}:STATe", True, Boolean(), before=self._switch)
         command(f"SOURce:{_CONTROL}:STATe?", self._state)
-        setting("ims", f"{ims}:SUSage", "INT", Choice("INTernal", "EXTernal"))
+        setting("ims", f"{ims}:SUSage", "INT", OneOf("INTernal", "EXTernal"))
         setting("p_cscf_v4", f"{ims}:EXTern:PCSCf:ADDRess:IPVFour", "", Text(r"[\d.]+"))
         setting("p_cscf_v6", f"{ims}:EXTern:PCSCf:ADDRess:IPVSix", "", Text(r"[\da-fA-F:.]+"))
-        setting("ipv4_type", f"{conf}:IPVFour:ADDRess:TYPE", "AUT", Choice("AUTomatic", "STATic", "DHCP"))
-        setting("ipv6_type", f"{conf}:IPVSix:ADDRess:TYPE", "AUTO", Choice("AUTO", "STATic", "ACONf"))
+        setting("ipv4_type", f"{conf}:IPVFour:ADDRess:TYPE", "AUT", OneOf("AUTomatic", "STATic", "DHCP"))
+        setting("ipv6_type", f"{conf}:IPVSix:ADDRess:TYPE", "AUTO", OneOf("AUTO", "STATic", "ACONf"))
         command(f"{sense}:LAN:DAU:STATus?", lambda: "CONN" if self.cabled else "NOTC")
         command(f"{sense}:IPVSix:CURRent:IPADdress?", lambda: Text().show("fc01:cafe::1/64"))
         for part in _STANDALONE:

@@ -12,10 +12,10 @@ from harness.virtual.instruments.bands import middle_channel, require_in_band
 from harness.virtual.instruments.scpi import ScpiEmulator
 from harness.virtual.instruments.scpi_syntax import (
     Boolean,
-    Choice,
     Integer,
     Kind,
     Number,
+    OneOf,
     ScpiError,
     Text,
     Word,
@@ -32,8 +32,8 @@ _TOPOLOGY = "SIGNaling:TOPology"
 _SWITCH = Boolean(("OFF", "ON"))
 _NAME = Text(".+")
 _UE_ID = "UE 1"
-_QCI = Choice(*(f"Q{qci}" for qci in (*range(1, 10), 65, 66, 67, 69, 70)))
-_BANDWIDTH = Choice("B014", "B030", "B050", "B100", "B150", "B200")
+_QCI = OneOf(*(f"Q{qci}" for qci in (*range(1, 10), 65, 66, 67, 69, 70)))
+_BANDWIDTH = OneOf("B014", "B030", "B050", "B100", "B150", "B200")
 _RATE, _PORT = Integer(0, 4e12), Integer(0, 65535)
 _NEW: dict[str, dict[str, Any]] = {
     "plmn": {"mcc": "001", "mnc": "01"},
@@ -111,7 +111,7 @@ class Cmx500Emulator(ScpiEmulator):
             "LTE:CELL:RFSettings",
             "SOURce:SIGNaling:LTE:CELL:STATe",
         )
-        named("duplex", f"{rf}:DMODe", Choice("FDD", "TDD"), _set_duplex)
+        named("duplex", f"{rf}:DMODe", OneOf("FDD", "TDD"), _set_duplex)
         named("band", f"{rf}:FBINdicator", Integer(1, 256), _set_band)
         named(
             "earfcn", f"{rf}:DL:EARFcn", Integer(), lambda cell, earfcn: require_in_band(earfcn, cell["band"])
@@ -129,10 +129,10 @@ class Cmx500Emulator(ScpiEmulator):
         command(f"CATalog:{_TOPOLOGY}:EPS:UE?", lambda: Text().show(_UE_ID * self._radio.status().attached))
         command(f"FETCh:{_TOPOLOGY}:EPS:UE:STATe?", self._emm_state)
         command("FETCh:SIGNaling:UE:RRCState?", self._rrc_state)
-        command("PROCedure:SIGNaling:UE:RRC", self._rrc, ue, Choice("CONNect", "DISConnect"))
+        command("PROCedure:SIGNaling:UE:RRC", self._rrc, ue, OneOf("CONNect", "DISConnect"))
         command("CATalog:SIGNaling:LTE:UE:DBEarer?", self._list_default)
         command("CATalog:SIGNaling:LTE:UE:BEARer?", self._list_dedicated)
-        more: tuple[Kind, ...] = (_QCI, Choice("ACK", "UACK"), *[_RATE] * 4, *[_PORT] * 4)
+        more: tuple[Kind, ...] = (_QCI, OneOf("ACK", "UACK"), *[_RATE] * 4, *[_PORT] * 4)
         command(f"CREate:{_TOPOLOGY}:EPS:BEARer", self._create_bearer, bearer, *more, optional=len(more) - 1)
         command(f"DELete:{_TOPOLOGY}:EPS:BEARer", self._delete_bearer, bearer)
         command(f"{_CONF}:LTE:UE:BEARer", self._modify_bearer, ue, bearer, _QCI)

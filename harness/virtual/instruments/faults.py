@@ -14,7 +14,7 @@ FaultKind = Literal["silent", "late", "close", "cut", "error"]
 
 
 @dataclass
-class Fault:
+class InstrumentFault:
     kind: FaultKind
     on: str
     times: int | None
@@ -24,18 +24,18 @@ class Fault:
 class Faults:
     def __init__(self) -> None:
         self._lock = threading.Lock()
-        self._waiting: list[Fault] = []
+        self._waiting: list[InstrumentFault] = []
 
     def inject(self, kind: FaultKind, on: str = "", *, times: int | None = 1, delay: float = 1.0) -> None:
-        """`on` is a regular expression, sought in each command as it was sent. `times=None` is for ever."""
+        """Adds a fault for the commands that hold the pattern `on`. With `times=None` it lasts for ever."""
         with self._lock:
-            self._waiting.append(Fault(kind, on, times, delay))
+            self._waiting.append(InstrumentFault(kind, on, times, delay))
 
     def clear(self) -> None:
         with self._lock:
             self._waiting.clear()
 
-    def take(self, command: str) -> Fault | None:
+    def take(self, command: str) -> InstrumentFault | None:
         with self._lock:
             for fault in self._waiting:
                 if fault.times != 0 and re.search(fault.on, command, re.IGNORECASE):

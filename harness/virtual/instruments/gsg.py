@@ -1,7 +1,7 @@
 """A Safran GSG-6. It radiates while a scenario runs, and moves the receiver as it is told."""
 
 from harness.virtual.instruments.scpi import ScpiEmulator
-from harness.virtual.instruments.scpi_syntax import Choice, Number, ScpiError, Word
+from harness.virtual.instruments.scpi_syntax import Number, OneOf, ScpiError, Word
 from harness.virtual.instruments.trajectory import shifted
 from harness.virtual.world import Fix, World
 
@@ -21,11 +21,11 @@ class GsgEmulator(ScpiEmulator):
         self._start = self._fix = self.scenarios["static.scen"]
         self._velocity = (0.0, 0.0)
         self._moved_at = 0.0
-        now, speed = Choice("IMMediate"), Number(-520, 520)
+        now, speed = OneOf("IMMediate"), Number(-520, 520)
         place = Number(-89.99999999, 89.99999999), Number(-360, 360), Number(-1000, 18470)
         self.setting("level", "SOURce:POWer", -125.0, Number(-160, -65))
         self.setting("scenario", f"{_SCENARIO}:LOAD", "static.scen", Word(), before=self._load)
-        self.command(f"{_SCENARIO}:CONTrol", self._switch, Choice("START", "STOP", "HOLD", "ARM"))
+        self.command(f"{_SCENARIO}:CONTrol", self._switch, OneOf("START", "STOP", "HOLD", "ARM"))
         self.command(f"{_SCENARIO}:CONTrol?", self._phase)
         self.command(f"{_SCENARIO}:RUNtime?", self._run_time)
         self.command(f"{_SCENARIO}:POSition", self._place, now, *place)

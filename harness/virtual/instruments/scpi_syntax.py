@@ -148,7 +148,7 @@ class Integer(Number):
         return round(super().parse(argument))
 
 
-class Choice:
+class OneOf:
     """Character data, given as in the manual. The value is the short form."""
 
     def __init__(self, *words: str) -> None:
@@ -169,7 +169,7 @@ class Boolean:
     replies: tuple[str, str] = ("0", "1")
 
     def parse(self, argument: Argument) -> bool:
-        return Choice("ON", "OFF", "1", "0").parse(argument) in ("ON", "1")
+        return OneOf("ON", "OFF", "1", "0").parse(argument) in ("ON", "1")
 
     def show(self, value: bool) -> str:
         return self.replies[value]

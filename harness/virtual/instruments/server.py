@@ -11,7 +11,7 @@ HOST = "127.0.0.1"
 
 class LoopbackServer:
     def __init__(self, name: str, serve: Callable[[socket.socket], None]) -> None:
-        """`serve` handles one connection, until it returns or its socket fails."""
+        """Makes the server. `serve` handles one connection, until it returns or its socket fails."""
         self.port = 0
         self._name = name
         self._serve = serve

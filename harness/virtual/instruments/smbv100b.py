@@ -3,7 +3,7 @@
 from functools import partial
 
 from harness.virtual.instruments.scpi import ScpiEmulator
-from harness.virtual.instruments.scpi_syntax import Block, Boolean, Choice, Integer, Number, ScpiError, Text
+from harness.virtual.instruments.scpi_syntax import Block, Boolean, Integer, Number, OneOf, ScpiError, Text
 from harness.virtual.instruments.trajectory import HilBuffer, HilCommand, Waypoints
 from harness.virtual.world import Fix, World
 
@@ -53,27 +53,27 @@ class Smbv100bEmulator(ScpiEmulator):
     def _declare_signal(self) -> None:
         """Declares the signal's settings. A change to any of them restarts a running simulation."""
         setting, start = partial(self.setting, before=self._restart), f"{_GNSS}:TIME:STARt"
-        setting("test_mode", f"{_GNSS}:TMODe", "TRAC", Choice("NAVigation", "TRACking", "SINGle"))
+        setting("test_mode", f"{_GNSS}:TMODe", "TRAC", OneOf("NAVigation", "TRACking", "SINGle"))
         setting("l1", f"{_GNSS}:L1Band[:STATe]", True, Boolean())
         for system, option in _SYSTEM_OPTIONS.items():
             header, enable = f"{_GNSS}:SYSTem:{system}[:STATe]", partial(self._restart_with, option)
             self.setting(system, header, system == "GPS", Boolean(), before=enable)
-        setting("time_basis", f"{start}:TBASis", "UTC", Choice("UTC", "GPS", "GST", "GLO", "BDT", "NAV"))
+        setting("time_basis", f"{start}:TBASis", "UTC", OneOf("UTC", "GPS", "GST", "GLO", "BDT", "NAV"))
         setting("date", f"{start}:DATE", (2014, 2, 19), Integer(1980, 9999), Integer(1, 12), Integer(1, 31))
         setting("time", f"{start}:TIME", (6, 0, 0.0), Integer(0, 23), Integer(0, 59), Number(0, 59.999))
 
     def _declare_receiver(self) -> None:
         setting, location = partial(self.setting, before=self._restart), f"{_RECEIVER}:LOCation"
-        kinds = Choice("STATic", "MOVing", "HIL")
+        kinds = OneOf("STATic", "MOVing", "HIL")
         self.setting("receiver", f"{_RECEIVER}:POSition", "STAT", kinds, before=self._choose_receiver)
         setting("location", f"{location}[:SELect]", "User Defined", Text("User Defined"))
-        setting("frame", f"{location}:COORdinates:RFRame", "WGS84", Choice("WGS84", "PZ90"))
-        setting("format", f"{location}:COORdinates:FORMat", "DMS", Choice("DECimal", "DMS"))
+        setting("frame", f"{location}:COORdinates:RFRame", "WGS84", OneOf("WGS84", "PZ90"))
+        setting("format", f"{location}:COORdinates:FORMat", "DMS", OneOf("DECimal", "DMS"))
         place = Number(-180, 180), Number(-90, 90), Number(-10e3, 50e6)
         setting("coordinates", f"{location}:COORdinates:DECimal[:WGS]", (0.0, 0.0, 0.0), *place)
         self.setting("file", f"{location}:WAYPoints:FILE", "", Text(), before=self._load)
-        setting("read_out", f"{location}:WAYPoints:ROMode", "CYCL", Choice("CYCLic", "RTRip", "OWAY"))
-        setting("interface", f"{_RECEIVER}:HIL:ITYPe", "SCPI", Choice("SCPI", "UDP"))
+        setting("read_out", f"{location}:WAYPoints:ROMode", "CYCL", OneOf("CYCLic", "RTRip", "OWAY"))
+        setting("interface", f"{_RECEIVER}:HIL:ITYPe", "SCPI", OneOf("SCPI", "UDP"))
         setting("latency", f"{_RECEIVER}:HIL:SLATency", 0.02, Number(0.02, 0.15))
 
     def _elapsed(self) -> float:

@@ -12,7 +12,7 @@ _ECCENTRICITY_SQUARED = 1 - (_POLAR_M / _EQUATORIAL_M) ** 2
 
 
 def _fix_of(x: float, y: float, z: float) -> Fix:
-    """Bowring's formula."""
+    """Turns earth-centred coordinates into a fix, by Bowring's formula."""
     radius = math.hypot(x, y)
     reduced = math.atan2(z * _EQUATORIAL_M, radius * _POLAR_M)
     reach = _ECCENTRICITY_SQUARED * _EQUATORIAL_M
@@ -52,7 +52,7 @@ class HilBuffer:
         del self._commands[: max(self._due(elapsed) - 1, 0)]
 
     def fix(self, elapsed: float) -> Fix | None:
-        """None until the first command is due."""
+        """Gives the position, or None until the first command is due."""
         if not (due := self._due(elapsed)):
             return None
         command = self._commands[due - 1]
@@ -81,7 +81,7 @@ class Waypoints:
         self.duration = self._step * (len(self._fixes) - 1)
 
     def fix(self, elapsed: float, read_out: str) -> Fix:
-        """After its last point a file stays (OWAY), turns back (RTR) or starts again (CYCL)."""
+        """Gives the position. At its end a file stays (OWAY), turns back (RTR) or starts again (CYCL)."""
         if read_out == "CYCL":
             elapsed %= self.duration
         elif read_out == "RTR":

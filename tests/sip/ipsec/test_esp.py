@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from harness.linux.tun import Segment
+from harness.linux.tun import TransportPayload
 from harness.sip.ipsec.esp import DropCause, Dropped, SecurityAssociation
 from harness.sip.ipsec.mechanisms import ALGORITHMS
 from harness.virtual.client.esp import Channel, EspKeys
@@ -40,7 +40,7 @@ def test_the_ss_opens_a_real_phones_packet_and_seals_the_answer_that_it_accepted
 
 def test_the_virtual_phone_seals_as_the_real_phone_did():
     channel = Channel(EspKeys("hmac-md5-96", "null", CK, TABLET_IK), 6301, 25656, 6100, 101)
-    assert channel.wrap(Segment("", 6, TABLET_SYN[8:48])) == TABLET_SYN
+    assert channel.wrap(TransportPayload("", 6, TABLET_SYN[8:48])) == TABLET_SYN
     assert channel.unwrap(NETWORK_SYN_ACK) == (6, NETWORK_SYN_ACK[8:48])
 
 
@@ -51,7 +51,7 @@ def test_the_two_ends_open_each_others_packets_of_every_length(alg, ealg):
     for data in map(bytes, range(40)):
         packet = outbound.seal(17, data)
         assert len(packet) % 4 == 0
-        assert phone.unwrap(packet) == inbound.open(phone.wrap(Segment("", 17, data))) == (17, data)
+        assert phone.unwrap(packet) == inbound.open(phone.wrap(TransportPayload("", 17, data))) == (17, data)
 
 
 @pytest.mark.parametrize(("alg", "ealg"), ALGORITHMS)
