@@ -141,7 +141,7 @@ class Exchange:
     effect: Exchange | None = None
 
     def must_follow(self, cause: Exchange) -> None:
-        """This request reports the result of the other, so it must not come first."""
+        """Says that this request reports the result of the other, and so must not come first."""
         cause.effect = self
 
     @property

@@ -11,7 +11,7 @@ from harness.security.xml import Element
 from harness.virtual.client import bodies, names
 from harness.virtual.client.agent import Handling
 from harness.virtual.client.errors import ClientError, RefusedError
-from harness.virtual.client.events import Topic, within
+from harness.virtual.client.events import SubscriptionTopic, within
 from harness.virtual.client.message import Incoming, Part
 from harness.virtual.client.names import NS
 from harness.virtual.client.session_core import SessionCore
@@ -71,14 +71,16 @@ class Affiliation:
             raise ClientError(f"your profile does not allow this for {user}")
         return "other"
 
-    def topic(self, user: str) -> Topic:
+    def topic(self, user: str) -> SubscriptionTopic:
         whose = self._whose(user, self._account.profile.may_watch_others)
 
         def parts() -> list[Part]:
             only_this_client = [bodies.client_filter(self._account.client_id)] if whose == "own" else []
             return [bodies.info(user), *only_this_client]
 
-        return Topic(whose, "presence", names.PIDF, parts, lambda pidf: self._notified(user, pidf), user)
+        return SubscriptionTopic(
+            whose, "presence", names.PIDF, parts, lambda pidf: self._notified(user, pidf), user
+        )
 
     async def change(self, user: str, group: str, *, join: bool, cause: str = "") -> None:
         """Publishes every group that is still wanted (9.2.1.2)."""

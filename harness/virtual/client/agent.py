@@ -13,7 +13,7 @@ from aiosipua import SipMessage, SipRequest, SipResponse, generate_branch, gener
 from harness.virtual.client import names
 from harness.virtual.client.account import Account
 from harness.virtual.client.errors import ClientError, RefusedError
-from harness.virtual.client.link import Network, Send, SipLink
+from harness.virtual.client.link import PhoneNetwork, Send, SipLink
 from harness.virtual.client.message import Incoming, Outgoing, Part, header, parameter, split_body
 from harness.virtual.client.protection import ClientProtection
 from harness.virtual.client.seams import Seams, Traits
@@ -61,7 +61,7 @@ def _transaction(sip: SipMessage) -> tuple[str, str]:
 class Agent:
     def __init__(
         self,
-        network: Network,
+        network: PhoneNetwork,
         account: Account,
         seams: Seams,
         traits: Traits,

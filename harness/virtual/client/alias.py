@@ -5,7 +5,7 @@ from __future__ import annotations
 from harness.security.xml import Element
 from harness.virtual.client import bodies, names
 from harness.virtual.client.errors import ClientError
-from harness.virtual.client.events import Topic
+from harness.virtual.client.events import SubscriptionTopic
 from harness.virtual.client.session_core import SessionCore
 from harness.virtual.world import Fix
 
@@ -22,9 +22,9 @@ class Aliases:
         self._position: Fix | None = None
 
     @property
-    def topic(self) -> Topic:
+    def topic(self) -> SubscriptionTopic:
         user, extension = self._account.mcptt_id, {"request-type": "functional-alias-status-determination"}
-        return Topic(
+        return SubscriptionTopic(
             "alias", "presence", names.PIDF, lambda: [bodies.info(user, extension=extension)], self._notified
         )
 

@@ -38,7 +38,7 @@ class Lease:
 
 
 @dataclass(frozen=True)
-class Topic:
+class SubscriptionTopic:
     name: str
     event: str
     accept: str
@@ -50,8 +50,8 @@ class Topic:
     expires: int = names.FOREVER
 
 
-class Subscription:
-    def __init__(self, agent: Agent, enqueue: Callable[[Job], None], topic: Topic) -> None:
+class ClientSubscription:
+    def __init__(self, agent: Agent, enqueue: Callable[[Job], None], topic: SubscriptionTopic) -> None:
         self.topic = topic
         self.call = agent.call(topic.target)
         self.active = True
@@ -119,28 +119,30 @@ class Subscription:
         return Handling(f"{'final-' * final}notify-{self.topic.name}", then=read)
 
 
-class Subscriptions:
+class ClientSubscriptions:
     def __init__(self, agent: Agent, enqueue: Callable[[Job], None]) -> None:
         self._agent = agent
         self._enqueue = enqueue
-        self._all: dict[tuple[str, str], Subscription] = {}
+        self._all: dict[tuple[str, str], ClientSubscription] = {}
 
-    def active(self, topic: Topic) -> Subscription | None:
+    def active(self, topic: SubscriptionTopic) -> ClientSubscription | None:
         found = self._all.get((topic.name, topic.subject))
         return found if found and found.active else None
 
-    async def subscribe(self, topic: Topic) -> None:
+    async def subscribe(self, topic: SubscriptionTopic) -> None:
         """Subscribes to a topic, in its dialog if there is one."""
         if current := self.active(topic):
             await current.send("resubscribe", topic.expires)
         else:
             await self.start(topic)
 
-    async def start(self, topic: Topic) -> None:
-        subscription = self._all[topic.name, topic.subject] = Subscription(self._agent, self._enqueue, topic)
+    async def start(self, topic: SubscriptionTopic) -> None:
+        subscription = self._all[topic.name, topic.subject] = ClientSubscription(
+            self._agent, self._enqueue, topic
+        )
         await subscription.start()
 
-    async def unsubscribe(self, topic: Topic) -> None:
+    async def unsubscribe(self, topic: SubscriptionTopic) -> None:
         if not (current := self.active(topic)):
             raise ClientError("there is no such subscription")
         await current.send("unsubscribe", 0)

@@ -7,7 +7,7 @@ from urllib.parse import urlencode, urlsplit
 import h11
 
 from harness.virtual.client.errors import ClientError
-from harness.virtual.client.link import Network, Stream
+from harness.virtual.client.link import PhoneNetwork, Stream
 from harness.virtual.client.seams import Seams
 
 
@@ -35,7 +35,7 @@ class HttpResponse:
 class Https:
     """Keeps a connection open to each server. One request at a time."""
 
-    def __init__(self, network: Network, seams: Seams) -> None:
+    def __init__(self, network: PhoneNetwork, seams: Seams) -> None:
         self._network = network
         self._seams = seams
         self._idle: dict[str, tuple[Stream, h11.Connection]] = {}

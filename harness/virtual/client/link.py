@@ -26,7 +26,7 @@ _PORT_ATTEMPTS = 50
 _CLOSING_POLL_S = 0.01
 
 
-class Network:
+class PhoneNetwork:
     """The phone's IP stack: it owns the sockets and the tasks of one log-in, and ends them together."""
 
     def __init__(self, world: World, provisioning: Provisioning) -> None:
@@ -123,7 +123,7 @@ class ProtectedRoute:
 class SipLink(asyncio.DatagramProtocol):
     """SIP transport (RFC 3261 18). `deliver` gets each message, with the way back to its sender."""
 
-    def __init__(self, network: Network, traits: Traits, deliver: Callable[[bytes, Send], None]) -> None:
+    def __init__(self, network: PhoneNetwork, traits: Traits, deliver: Callable[[bytes, Send], None]) -> None:
         #: That of the next request.
         self.transport = traits.transport
         self.sent_by = ""

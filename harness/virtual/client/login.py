@@ -10,7 +10,7 @@ from harness.virtual.client import bodies, names
 from harness.virtual.client.display import Field, Form
 from harness.virtual.client.documents import InitialConfiguration, read_profile, read_protection
 from harness.virtual.client.errors import ClientError
-from harness.virtual.client.events import Topic
+from harness.virtual.client.events import SubscriptionTopic
 from harness.virtual.client.https import HttpRequest, Https
 from harness.virtual.client.keys import Keys, obtain_keys
 from harness.virtual.client.message import Part
@@ -23,7 +23,7 @@ _PROFILE, _SERVICE = "org.3gpp.mcptt.user-profile", "org.3gpp.mcptt.service-conf
 _GROUP_KEYS = f"~~/group/list-service/mgktp:GKTPs?xmlns(mgktp={names.NS['gktp']})"
 
 
-class Login:
+class LoginProcedure:
     def __init__(self, session: SessionCore) -> None:
         self._session = session
         self._account = session.account
@@ -56,7 +56,9 @@ class Login:
         self._storage.tokens, account.mcptt_id, account.access_token = tokens, tokens.mcptt_id, tokens.access
         await self._register()
         await session.subscriptions.start(
-            Topic("reg", "reg", names.REGINFO, list, lambda _: None, target=account.public_id, expires=600000)
+            SubscriptionTopic(
+                "reg", "reg", names.REGINFO, list, lambda _: None, target=account.public_id, expires=600000
+            )
         )
         self._keys = await obtain_keys(self._https, initial, account, session.handset, self._storage)
         protection.csk = self._keys.csk
@@ -134,7 +136,7 @@ class Login:
             first[:] = first or [diff]
 
         await self._session.subscriptions.start(
-            Topic(name, "xcap-diff", names.XCAP_DIFF, parts, notified, target=server)
+            SubscriptionTopic(name, "xcap-diff", names.XCAP_DIFF, parts, notified, target=server)
         )
         if not first:
             raise ClientError(f"the {name} NOTIFY has no xcap-diff")

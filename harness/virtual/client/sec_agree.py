@@ -10,7 +10,7 @@ from aiosipua import SipResponse
 from harness.security.aka import CardAnswer
 from harness.virtual.client.errors import ClientError
 from harness.virtual.client.esp import Channel, Esp, EspKeys
-from harness.virtual.client.link import Network, ProtectedRoute, SipLink
+from harness.virtual.client.link import PhoneNetwork, ProtectedRoute, SipLink
 
 # As most phones do, it lists the weakest first. The network's order decides.
 _ALGORITHMS = list(product(("hmac-md5-96", "hmac-sha-1-96"), ("null", "aes-cbc")))
@@ -24,7 +24,7 @@ class _Offer:
 
 
 class SecAgree:
-    def __init__(self, network: Network, link: SipLink, host: str) -> None:
+    def __init__(self, network: PhoneNetwork, link: SipLink, host: str) -> None:
         self._network, self._link = network, link
         self._esp = Esp(host, network.provisioning.ss_host)
         network.at_close(self._esp.close)

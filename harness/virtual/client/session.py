@@ -11,9 +11,9 @@ from harness.virtual.client.agent import Handling
 from harness.virtual.client.alias import Aliases
 from harness.virtual.client.display import Display
 from harness.virtual.client.errors import ClientError
-from harness.virtual.client.events import Topic
+from harness.virtual.client.events import SubscriptionTopic
 from harness.virtual.client.handset import Handset
-from harness.virtual.client.login import Login
+from harness.virtual.client.login import LoginProcedure
 from harness.virtual.client.message import Incoming
 from harness.virtual.client.seams import Seams
 from harness.virtual.client.session_core import SessionCore
@@ -51,7 +51,7 @@ class Session(SessionCore):
             await reaction(self, values)
 
     async def _log_in(self) -> None:
-        await Login(self).run()
+        await LoginProcedure(self).run()
         self._logged_in = True
         self.display.notice(f"Logged in as {self.account.mcptt_id}")
         self.network.spawn(self.aliases.follow_position())
@@ -68,7 +68,7 @@ class Session(SessionCore):
         self.display.notice("Logged out")
 
     @property
-    def settings_topic(self) -> Topic:
+    def settings_topic(self) -> SubscriptionTopic:
         """TS 24.379 7.2.4."""
 
         def notified(settings: Element) -> None:
@@ -79,7 +79,9 @@ class Session(SessionCore):
                 self.display.show(f"Client {client}: answer mode {mode}, profile {index}", "status", client)
 
         user = self.account.mcptt_id
-        return Topic("settings", "poc-settings", names.SETTINGS, lambda: [bodies.info(user)], notified)
+        return SubscriptionTopic(
+            "settings", "poc-settings", names.SETTINGS, lambda: [bodies.info(user)], notified
+        )
 
     async def reset_time_and_location(self) -> None:
         self.network.world.sky.reset()

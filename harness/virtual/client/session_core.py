@@ -10,9 +10,9 @@ from functools import partial
 from harness.virtual.client.agent import Agent, Handling
 from harness.virtual.client.display import Display, Form
 from harness.virtual.client.errors import ClientError
-from harness.virtual.client.events import Job, Publication, Subscriptions
+from harness.virtual.client.events import ClientSubscriptions, Job, Publication
 from harness.virtual.client.handset import Handset
-from harness.virtual.client.link import Network
+from harness.virtual.client.link import PhoneNetwork
 from harness.virtual.client.message import Incoming
 from harness.virtual.client.registration import Registration
 from harness.virtual.client.seams import Seams
@@ -27,10 +27,10 @@ class SessionCore(ABC):
         self.account = replace(handset.account)
         if self.traits.client_id_is_sip_uri:
             self.account.client_id = f"sip:{self.account.client_id.rpartition(':')[2]}@{self.account.domain}"
-        self.network = Network(handset.world, handset.provisioning)
+        self.network = PhoneNetwork(handset.world, handset.provisioning)
         self.agent = Agent(self.network, self.account, seams, self.traits, self._handle)
         self.registration = Registration(self.agent, self.enqueue, handset)
-        self.subscriptions = Subscriptions(self.agent, self.enqueue)
+        self.subscriptions = ClientSubscriptions(self.agent, self.enqueue)
         self.publications: dict[tuple[str, str], Publication] = {}
         #: What the user fills in. None when they give up.
         self.answers: asyncio.Queue[Mapping[str, str] | None] = asyncio.Queue()

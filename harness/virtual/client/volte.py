@@ -12,9 +12,9 @@ from harness.virtual.client import names
 from harness.virtual.client.account import Account
 from harness.virtual.client.agent import Agent, Handling
 from harness.virtual.client.errors import ClientError
-from harness.virtual.client.events import Subscriptions, Topic
+from harness.virtual.client.events import ClientSubscriptions, SubscriptionTopic
 from harness.virtual.client.handset import Handset
-from harness.virtual.client.link import Network
+from harness.virtual.client.link import PhoneNetwork
 from harness.virtual.client.message import Incoming
 from harness.virtual.client.registration import Registration
 from harness.virtual.client.seams import Seams, Traits
@@ -26,14 +26,14 @@ _FEATURE_TAGS = (
 
 
 class VolteStack:
-    def __init__(self, network: Network, handset: Handset) -> None:
+    def __init__(self, network: PhoneNetwork, handset: Handset) -> None:
         imsi = handset.imsi
         domain = f"ims.mnc0{imsi[3:5]}.mcc{imsi[:3]}.3gppnetwork.org"
         account = Account(f"sip:{imsi}@{domain}", domain)
         self._agent = Agent(network, account, Seams(), Traits("tcp"), self._handle, _FEATURE_TAGS)
         own = replace(handset, sip=handset.sip.model_copy(update={"username": None}))
         self._registration = Registration(self._agent, _never, own)
-        self._subscriptions = Subscriptions(self._agent, _never)
+        self._subscriptions = ClientSubscriptions(self._agent, _never)
 
     async def come(self) -> None:
         """Registers over TCP and then subscribes over UDP, as most phones do."""
@@ -41,7 +41,9 @@ class VolteStack:
         link.transport = "tcp"
         await self._registration.register()
         link.transport = "udp"
-        topic = Topic("reg", "reg", names.REGINFO, list, lambda _: None, target=identity, expires=600000)
+        topic = SubscriptionTopic(
+            "reg", "reg", names.REGINFO, list, lambda _: None, target=identity, expires=600000
+        )
         await self._subscriptions.start(topic)
 
     async def go(self) -> None:
@@ -59,7 +61,7 @@ def _never(refresh: object) -> None:
 
 
 @asynccontextmanager
-async def volte_beside(network: Network, handset: Handset) -> AsyncIterator[None]:
+async def volte_beside(network: PhoneNetwork, handset: Handset) -> AsyncIterator[None]:
     """Registers the VoLTE stack before the app's own registration, and has it leave and return after it.
 
     The fixed order makes every run alike. The stack has no password, so it stays away from a digest network.
