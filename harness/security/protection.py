@@ -1,9 +1,12 @@
 """Confidentiality and integrity of the XML bodies of SIP messages (TS 24.379 6.6.2 and 6.6.3)."""
 
+from __future__ import annotations
+
 import re
 import secrets
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 from urllib.parse import quote, unquote
 
 from lxml import etree
@@ -15,7 +18,9 @@ from harness.security.octets import from_base64, to_base64
 from harness.security.xml import Element, XmlError, local_name, parse_xml, serialise
 from harness.security.xmldsig import CanonicalForm, IntegrityError, Reference
 from harness.security.xmlenc import ENCRYPTED_DATA, DecryptionError, NamedKey
-from harness.settings.device import Security
+
+if TYPE_CHECKING:
+    from harness.settings.device import Security
 
 __all__ = [
     "SIGNATURE_TYPE",

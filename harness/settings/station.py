@@ -75,7 +75,8 @@ class Timeouts(Options):
     hesitate: Seconds = Field(
         2, description="Seconds before the user accepts, to catch a UE that does not wait"
     )
-    hold: float = Field(1, ge=0, le=30, description="Seconds for which the SS holds back a NOTIFY")
+    # A round number would race a client's own timer of that length.
+    hold: float = Field(1.3, ge=0, le=30, description="Seconds for which the SS holds back a NOTIFY")
     busy: float = Field(
         0, ge=0, le=86400, description="Seconds for another run to free the station or device"
     )
