@@ -5,14 +5,21 @@ BIN := $(VENV)/bin
 # The tests start the command hundreds of times, and each start would compile it afresh.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: run test lint docs bench clean
+.PHONY: run test check lint docs bench clean
 
 run: $(VENV)/.run
 	$(BIN)/mcxbench run
 
 # The tests mostly wait on sockets, so more workers than cores pay off.
 test: lint
-	$(BIN)/pytest -n 4 -q
+	$(BIN)/pytest -n 4 -q --dist worksteal
+
+# For the work between commits: the tests that need no whole run, and the six cases.
+QUICK := $(addprefix tests/,sip security mcptt settings cases engine/test_judge.py engine/test_journal.py \
+	engine/test_rehearsal.py engine/test_score.py ss/test_publications.py ss/test_subscriptions.py \
+	ss/test_registrar.py verdicts/test_coverage.py verdicts/test_traceability.py)
+check: lint
+	$(BIN)/pytest -n 4 -q $(QUICK)
 
 lint: $(VENV)/.test
 	$(BIN)/ruff check .

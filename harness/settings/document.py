@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -44,6 +45,15 @@ class _Composer(Composer):
         return super().compose_node(parent, index)
 
 
+@lru_cache(16)
+def _node_tree(text: str) -> Node | None:
+    """Parses YAML. A lab worker reads the same few files for every job, and nothing changes the nodes."""
+    yaml = YAML(typ="base", pure=True)
+    yaml.Composer = _Composer
+    root: Node | None = yaml.compose(text)
+    return root
+
+
 @dataclass
 class Document:
     path: Path
@@ -80,10 +90,8 @@ class Document:
         self.warnings.append(str(self._error(line, cause)))
 
     def _compose(self) -> Node | None:
-        yaml = YAML(typ="base", pure=True)
-        yaml.Composer = _Composer
         try:
-            root: Node | None = yaml.compose(self.text)
+            return _node_tree(self.text)
         except MarkedYAMLError as error:
             raise self._error(*syntax_problem(error, self.text)) from None
         except _TooLong as error:
@@ -98,7 +106,6 @@ class Document:
             raise self._error(
                 1, "is not valid YAML. Check its % lines, and backslashes in double quotes"
             ) from None
-        return root
 
     def _convert(self, node: Node, at: Location) -> Any:
         if self._is_new(node) and isinstance(node, ScalarNode):

@@ -24,7 +24,7 @@ def bench(tmp_path):
 
 
 def test_run_with_no_arguments_passes_all_and_fills_its_folder(tmp_path):
-    done = mcxbench("run", cwd=tmp_path)
+    done = mcxbench("run", cwd=tmp_path, env=os.environ)  # in a fresh interpreter
     assert (done.returncode, done.stderr) == (0, "")
     assert "PASS: 23 of 23 test purposes passed" in done.stdout
     (folder,) = (tmp_path / "runs").iterdir()

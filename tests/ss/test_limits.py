@@ -13,7 +13,7 @@ import pytest
 from harness.mcptt import client_model, tables
 from harness.security.xml import MAX_XML_DEPTH
 from harness.sip import limits
-from harness.ss import simulator, subscriptions
+from harness.ss import bindings, simulator, subscriptions
 from harness.ss.http import listener
 from tests.support.outside import ROOT
 from tests.support.raw_ue import GROUP_A, GROUP_D, A, info, pidf
@@ -181,7 +181,8 @@ def test_the_manual_gives_the_limits_in_force():
         "SIP TLS handshake, or a connection to the UE": limits.CONNECT_SECONDS,
         "Transactions remembered": limits.MAX_TRANSACTIONS,
         "Their total size": limits.MAX_TRANSACTION_OCTETS,
-        "Entity tags, p-ids and users, each": client_model.MAX_REMEMBERED,
+        "Entity tags, p-ids, dialogs and users, each": client_model.MAX_REMEMBERED,
+        "Registered contacts": bindings.MAX_BINDINGS,
         "HTTP header section": listener.MAX_HEAD,
         "HTTP body": listener.MAX_BODY,
         "HTTP connections on each port": listener.MAX_CONNECTIONS,

@@ -10,6 +10,7 @@ from harness.engine.journal import read_journal
 from harness.runs.run import Run, RunOptions
 from harness.runs.settings import load
 from harness.settings.load import read
+from tests.support import forked_command
 
 COMMAND = [sys.executable, "-m", "harness"]
 #: Overrides for the shipped virtual phone: the short preamble, with nothing protected.
@@ -114,6 +115,8 @@ def run_cases(folder, *cases, **arguments):
 
 
 def mcxbench(*arguments, cwd, stdin="", timeout=150, **options):
+    if forked_command.AVAILABLE and not options:
+        return forked_command.run(list(map(str, arguments)), cwd, stdin, timeout)
     return subprocess.run(
         [*COMMAND, *map(str, arguments)],
         cwd=cwd,
