@@ -12,7 +12,7 @@ run: $(VENV)/.run
 
 # The tests mostly wait on sockets, so more workers than cores pay off.
 test: lint
-	$(BIN)/pytest -n 4 -q --dist worksteal
+	$(BIN)/pytest -n 6 -q --dist worksteal
 
 # For the work between commits: the tests that need no whole run, and the six cases.
 QUICK := $(addprefix tests/,sip security mcptt settings cases engine/test_judge.py engine/test_journal.py \
@@ -24,14 +24,13 @@ check: lint
 lint: $(VENV)/.test
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/mypy
-	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32
+	$(BIN)/mypy --platform win32 --cache-dir .mypy_cache/win32 & windows=$$!; $(BIN)/mypy && wait $$windows
 	$(BIN)/lint-imports
 
 docs: $(VENV)/.run
 	$(BIN)/python tools/traceability.py
 
-# All rows take about twelve minutes. For some: make bench ROWS="publish steps"
+# All rows take about half an hour. For some: make bench ROWS="publish steps"
 bench: $(VENV)/.test
 	$(BIN)/python -m benchmarks $(ROWS)
 

@@ -17,7 +17,7 @@ from harness.engine.journal import FILE_NAME
 from harness.lab.client import Lab
 from harness.lab.database import Database
 from harness.lab.evidence import PIECE_BYTES, append_journal
-from harness.lab.tables import JobRow
+from harness.lab.tables import JobRow, jobs
 from tests.support.runs import COMMAND
 
 ROUTES = {
@@ -46,11 +46,11 @@ def _store(url: str, journal: Path) -> None:
     """Makes job 1 of a new lab a finished one with this journal."""
     with Lab(url) as lab:
         id = int(lab.submit("virtual-phone"))
-    with closing(Database(url)) as db, db.transaction() as session, journal.open("rb") as file:
-        job = session.get_one(JobRow, id)
+    with closing(Database(url)) as db, db.transaction() as connection, journal.open("rb") as file:
+        job = JobRow(*connection.execute(jobs.select().where(jobs.c.id == id)).one())
         while lines := file.readlines(PIECE_BYTES):
-            append_journal(session, job, lines)
-        job.state, job.verdict, job.finished = "done", "pass", time.time()
+            job = append_journal(connection, job, lines)
+        connection.execute(jobs.update().values(state="done", verdict="pass", finished=time.time()))
 
 
 def _serve(url: str, route: str) -> tuple[float, float]:

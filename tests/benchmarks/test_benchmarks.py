@@ -3,10 +3,11 @@
 import pytest
 
 from benchmarks import __main__ as command
-from benchmarks import capture, lab, peers, publish, reports, soak, start_up, steps
+from benchmarks import capture, lab, peers, publish, reports, soak, start_up, steps, web
 from benchmarks.figures import Invalid, beside, table, under
 from benchmarks.running import passing_run
 from tests.support.outside import program
+from tests.support.runs import PLAIN, run_cases
 
 
 @pytest.fixture
@@ -79,6 +80,13 @@ def test_a_summary_is_measured_over_all_its_runs(tmp_path):
     plan.write_text("cases: ['6.1.4.1']\n")
     figures = reports.measure_summary(tmp_path, 10, str(plan))
     assert [one.what for one in figures] == ["`summary` of 10 runs", "Memory for 10 runs"]
+
+
+def test_the_console_serves_a_stored_journal_to_be_measured(tmp_path):
+    run_cases(tmp_path, "6.1.4.1", device=PLAIN)
+    url = f"sqlite:///{tmp_path / 'lab.sqlite'}"
+    web._store(url, tmp_path / "out" / "journal.jsonl")
+    assert min(web._serve(url, web.ROUTES["the job page"])) > 0
 
 
 def test_the_lab_is_measured_with_its_queue_filled(tmp_path):
