@@ -12,7 +12,7 @@ run: $(VENV)/.run
 
 # The tests mostly wait on sockets, so more workers than cores pay off.
 test: lint
-	$(BIN)/pytest -n 6 -q --dist worksteal
+	$(BIN)/pytest -n 4 -q --dist worksteal
 
 # For the work between commits: the tests that need no whole run, and the six cases.
 QUICK := $(addprefix tests/,sip security mcptt settings cases engine/test_judge.py engine/test_journal.py \
