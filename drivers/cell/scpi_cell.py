@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable
-from typing import ClassVar, TypeVar
+from typing import TypeVar
 
 from pydantic import Field, field_validator
 
@@ -10,7 +10,8 @@ from drivers.base import Context
 from drivers.cell.options import EARFCNS, TDD_BANDS, CellOptions
 from drivers.errors import Outage, Refused
 from drivers.interfaces import Cell
-from drivers.scpi import ScpiLink, ScpiOptions, is_query
+from drivers.scpi import ScpiLink, ScpiOptions
+from drivers.scpi_driver import ScpiDriver
 
 _BANDWIDTHS = (1.4, 3, 5, 10, 15, 20)
 T = TypeVar("T")
@@ -48,10 +49,7 @@ class ScpiCellOptions(ScpiOptions, CellOptions):
 ScpiCellOptionsT = TypeVar("ScpiCellOptionsT", bound=ScpiCellOptions)
 
 
-class ScpiCell(Cell[ScpiCellOptionsT]):
-    #: A regular expression for the answer to *IDN?.
-    model: ClassVar[str]
-
+class ScpiCell(ScpiDriver, Cell[ScpiCellOptionsT]):
     def __init__(self, options: ScpiCellOptionsT, context: Context) -> None:
         super().__init__(options, context)
         self._link = ScpiLink.from_options("cell simulator", options, context, model=self.model)
@@ -65,20 +63,8 @@ class ScpiCell(Cell[ScpiCellOptionsT]):
     def _confirm_on(self) -> None:
         """Raises `Outage` unless all that `start` switched on is still on."""
 
-    def open(self) -> None:
-        self._link.open()
-
     def close(self) -> None:
         self._link.close()
-
-    def identity(self) -> dict[str, str]:
-        return dict(self._link.identity)
-
-    def only_reads(self, text: str) -> bool:
-        return is_query(text)
-
-    def command(self, text: str) -> str:
-        return self._link.command(text)
 
     def check(self) -> None:
         self._link.check()

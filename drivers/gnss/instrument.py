@@ -1,12 +1,13 @@
 """What the GNSS simulators that speak SCPI share."""
 
 from abc import abstractmethod
-from typing import ClassVar, TypeVar
+from typing import TypeVar
 
 from drivers.base import Context
 from drivers.errors import LinkError, Outage
 from drivers.gnss.player import Player
-from drivers.scpi import ScpiLink, ScpiOptions, is_query
+from drivers.scpi import ScpiLink, ScpiOptions
+from drivers.scpi_driver import ScpiDriver
 
 #: How far the signal may leave the route before the UE's behaviour means nothing.
 TOLERANCE_M = 10.0
@@ -18,10 +19,7 @@ SLOW_S = 30.0
 ScpiOptionsT = TypeVar("ScpiOptionsT", bound=ScpiOptions)
 
 
-class Instrument(Player[ScpiOptionsT]):
-    #: A regular expression for the answer to *IDN?.
-    model: ClassVar[str]
-
+class Instrument(ScpiDriver, Player[ScpiOptionsT]):
     def __init__(self, options: ScpiOptionsT, context: Context) -> None:
         super().__init__(options, context)
         self._link = ScpiLink.from_options("GNSS simulator", options, context, model=self.model)
@@ -35,21 +33,9 @@ class Instrument(Player[ScpiOptionsT]):
     def _confirm_signal(self) -> None:
         """Raises `Outage` unless the instrument confirms that it radiates."""
 
-    def open(self) -> None:
-        self._link.open()
-
     def close(self) -> None:
         super().close()
         self._link.close()
-
-    def identity(self) -> dict[str, str]:
-        return dict(self._link.identity)
-
-    def only_reads(self, text: str) -> bool:
-        return is_query(text)
-
-    def command(self, text: str) -> str:
-        return self._link.command(text)
 
     def check(self) -> None:
         if self._stream is not None:
