@@ -6,6 +6,7 @@ import pytest
 from harness.cases.catalogue import all_cases
 from harness.engine.journal import payload
 from harness.runs.settings import load
+from tests.support.bench import idle_at_step_1
 from tests.support.runs import PLAIN, finish, make_run, run_cases
 
 PURPOSES = {"5.3": 9, "5.5": 3, "5.8": 4, "5.9": 2, "6.1.4.1": 1, "6.1.4.2": 4}
@@ -75,7 +76,7 @@ def test_the_six_cases_pass_with_the_short_preamble(tmp_path, host, transport):
 
 
 def test_each_release_leaves_the_ue_idle_and_each_request_gets_its_bearer(tmp_path):
-    run = make_run(tmp_path, "6.1.4.2", device=PLAIN)
+    run = make_run(tmp_path, "6.1.4.2", device=PLAIN | idle_at_step_1())
     states = {}
 
     def note_radio(record):

@@ -9,8 +9,8 @@ import pytest
 import serial
 
 from harness.virtual.instruments.scpi_syntax import ScpiError
-from tests.support.bench import AMARISOFT, SHORT, plain_run, texts, transmitting
-from tests.support.runs import at, finish
+from tests.support.bench import AMARISOFT, SHORT, idle_at_step_1, plain_run, texts, transmitting
+from tests.support.runs import at, finish, merged
 
 #: The emulators listen, and only the modem has been spoken to.
 SET_UP = {"kind": "wire", "role": "modem"}
@@ -38,6 +38,8 @@ class Mishap:
     def run(self, folder, *cases, **arguments):
         # Without a log-out, the postamble does not sit the fault out a second time.
         station, device = {"timeouts": self.timeouts}, {"mmi": {"actions": {"log_out": None}}}
+        if self.role == "cell":
+            device = merged(idle_at_step_1(), device)
         (station if self.role in ("cell", "gnss") else device).setdefault(self.role, {}).update(self.options)
         run = plain_run(folder, *cases, station=station, device=device, shipped=self.shipped, **arguments)
         emulator = run.virtual.emulators[self.role]

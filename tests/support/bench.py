@@ -5,6 +5,7 @@ from contextlib import ExitStack
 
 from harness.runs.reserved_port import reserved_port
 from harness.runs.settings import load_bench
+from harness.settings.load import read
 from tests.support.runs import PLAIN, make_run, merged, settings_file
 
 SHORT = "6.1.4.1"
@@ -16,6 +17,16 @@ atexit.register(_RESERVED.close)
 
 def plain_run(folder, *cases, device=None, **arguments):
     return make_run(folder, *cases, device=merged(PLAIN, device or {}), **arguments)
+
+
+def idle_at_step_1():
+    """Gives device overrides under which a preamble ends only once the app says that it is logged in.
+
+    Otherwise the release may overtake the last 200, which connects the phone again, and step 1 has no set-up.
+    """
+    steps = read("device", "virtual-phone").data["mmi"]["actions"]["log_in"]
+    logged_in = {"wait": {"text": "Logged in as sip:user-a@mcptt.example"}}
+    return {"mmi": {"actions": {"log_in": [*steps, logged_in]}}}
 
 
 def bench_settings(folder, station=None, device=None, shipped=("virtual", "virtual-phone")):
