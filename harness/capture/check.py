@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import NamedTuple
 
 from harness.capture.client import Asked, Client, Told
+from harness.capture.decoder import Decoded, decode_in_background
 from harness.capture.directory import Directory, uri_in
 from harness.capture.findings import ClientFindings, Frames
-from harness.capture.messages import Captured, messages_in
+from harness.capture.messages import Captured
 from harness.capture.tshark import PacketReader, TlsWasDecrypted
 from harness.mcptt import conduct
 from harness.mcptt.services import only_names_other_service
@@ -25,9 +26,8 @@ from harness.sip.salvage import Remains
 _TRANSACTION_SECONDS = 40  # Timer F is 32 s (RFC 3261 17.1.2.2).
 _PATIENCE_SECONDS = 4  # T2, by when a request over UDP has been sent four times.
 _MOST_OPEN = 1000
-_MOST_REMEMBERED = 200_000
+_MOST_REMEMBERED = 100_000
 _LEAST_RETRANSMISSION_SECONDS = 0.25  # Half of T1. A copy that comes sooner was captured twice.
-_BRANCH = re.compile(r";\s*branch\s*=\s*([^;\s]+)", re.IGNORECASE)
 _CONTENT_LENGTH = re.compile(rb"(\n(?:content-length|l)[ \t]*:)[^\r\n]*", re.IGNORECASE)
 
 Key = tuple[str, int, str]
@@ -68,10 +68,14 @@ class _Recent:
     def __contains__(self, key: object) -> bool:
         return hash(key) in self._newer or hash(key) in self._older
 
-    def add(self, key: object) -> None:
+    def add(self, key: object) -> bool:
+        """Returns whether the key is new."""
+        if (digest := hash(key)) in self._newer or digest in self._older:
+            return False
         if len(self._newer) >= _MOST_REMEMBERED // 2:
             self._newer, self._older = set(), self._newer
-        self._newer.add(hash(key))
+        self._newer.add(digest)
+        return True
 
 
 def _key(message: Message) -> Key:
@@ -80,10 +84,7 @@ def _key(message: Message) -> Key:
 
 def _first_branch(message: Message) -> str:
     """Gives the branch of the request's maker, which every proxy leaves as it is."""
-    if len(vias := message.values("Via")) == 1:
-        return message.via.branch
-    found = _BRANCH.search(vias[-1])
-    return found[1].lower() if found else ""
+    return message.vias[-1].branch
 
 
 def _headers_alone(raw: bytes) -> Request | None:
@@ -109,27 +110,21 @@ class Checker:
         self._begun = _Recent()
         self._answered: OrderedDict[Key, tuple[Client, Response, Address]] = OrderedDict()
 
-    def take(self, captured: Captured) -> None:
+    def take(self, captured: Captured, message: Request | Response | SipSyntaxError | None) -> None:
         while self._open and (
             len(self._open) > _MOST_OPEN
             or captured.time - next(iter(self._open.values())).exchange.shown.message.time
             > _TRANSACTION_SECONDS
         ):
             self._give_up(next(iter(self._open)))
-        if captured.cut:
-            self._take_cut(captured)
-            return
-        try:
-            if captured.error:
-                raise captured.error
-            message = parse_message(captured.raw)
-        except SipSyntaxError as error:
-            self._take_malformed(captured, error)
-            return
         if isinstance(message, Request):
             self._take_request(message, captured)
-        else:
+        elif isinstance(message, Response):
             self._take_response(message, captured)
+        elif message is None:
+            self._take_cut(captured)
+        else:
+            self._take_malformed(captured, message)
 
     def finish(self) -> list[ClientFindings]:
         """Returns the findings of the clients that have anything to do with MCPTT."""
@@ -140,10 +135,9 @@ class Checker:
         return [client.findings for client in self._directory.clients if client.findings.is_mcptt]
 
     def _is_new(self, identity: object) -> bool:
-        if identity in self._seen:
+        if not self._seen.add(identity):
             self.copies += 1
             return False
-        self._seen.add(identity)
         self.messages += 1
         return True
 
@@ -188,7 +182,7 @@ class Checker:
             return
         if not isinstance(told := entry.exchange, Told):
             self._directory.add_network(captured.target)
-        elif len(request.values("Via")) > len(told.request.values("Via")):
+        elif len(request.vias) > len(told.request.vias):
             self._by_branch.pop(told.request.via.branch, None)
             told.request, self._by_branch[request.via.branch] = request, key
             self._open[key] = entry._replace(target=captured.target)
@@ -302,10 +296,10 @@ class Checker:
             client.forget()
 
 
-def check_messages(name: str, messages: Iterable[Captured]) -> CheckResult:
+def check_messages(name: str, messages: Iterable[Decoded]) -> CheckResult:
     checker = Checker()
-    for captured in messages:
-        checker.take(captured)
+    for captured, message in messages:
+        checker.take(captured, message)
     result = CheckResult(name, checker.finish(), checker.messages, checker.copies)
     notes = {
         "Messages are cut short, by the snap length or by a lost packet": checker.cut,
@@ -319,9 +313,11 @@ def check_messages(name: str, messages: Iterable[Captured]) -> CheckResult:
 def check_capture(path: Path, keylog: Path | None = None) -> CheckResult:
     """Judges every MCPTT client in a capture file. Raises `UnreadableCapture`."""
     try:
-        result = check_messages(str(path), messages_in(reader := PacketReader(path, keylog)))
+        reader = PacketReader(path, keylog)
+        result = check_messages(str(path), decode_in_background(reader))
     except TlsWasDecrypted:
-        result = check_messages(str(path), messages_in(reader := PacketReader(path, keylog, with_tls=True)))
+        reader = PacketReader(path, keylog, with_tls=True)
+        result = check_messages(str(path), decode_in_background(reader))
     if reader.broken_off:
         result.notes.insert(0, f"{reader.broken_off}. It is judged as far as it goes")
     if count := reader.skipped["cut"]:

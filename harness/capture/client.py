@@ -191,14 +191,15 @@ class Client:
 
     def _log_in(self, request: Request, content: Content) -> None:
         session = self._session
-        if session.identities.from_log_in(request, content) and session.registration:
+        if request.body and session.identities.from_log_in(request, content) and session.registration:
             session.logged_in = True
 
     def _judge(self, asked: Asked, seen: Received, response: Response | None) -> bool:
         """Returns whether the request has no failure."""
         if not (table := self._table(seen)):
             return True
-        session, (assessed, unchecked) = self._session, table.assess(seen)
+        session = self._session
+        assessed, unchecked = table.assess(seen, brief=not self.findings.shows_held_checks)
         procedure = table.summary if seen.role == "procedure" else f"{table.method} of the log-in"
         if seen.content.has(FILTER) and not (seen.user or seen.client_id):
             unchecked["filter-client"] = "the client ID is not known"
@@ -242,7 +243,8 @@ class Client:
         for asked in session.before_user:
             seen = asked.seen and replace(asked.seen, user=session.model.user)
             if seen and (table := self._table(seen)):
-                findings = [finding for finding in table.judge(seen) if finding.check not in asked.checked]
+                assessed, _ = table.assess(seen, brief=not self.findings.shows_held_checks)
+                findings = [finding for finding in assessed if finding.check not in asked.checked]
                 self.findings.add(asked.shown, table.summary, findings)
         session.before_user.clear()
 

@@ -6,7 +6,6 @@ from harness.capture.client import Client
 from harness.capture.findings import ClientFindings, LadderBudget
 from harness.capture.messages import Captured
 from harness.records.kinds import Address
-from harness.sip.headers import parse_via
 from harness.sip.message import Request, Response
 from harness.sip.uri import DEFAULT_PORT
 
@@ -52,8 +51,7 @@ class Directory:
 
     def sender(self, request: Request, message: Captured) -> Client | None:
         """Finds or adds the client that made a request. It gives None for a request of the network."""
-        vias = request.values("Via")
-        via, proxied = parse_via(vias[-1]) if len(vias) > 1 else request.via, len(vias) > 1
+        via, proxied = request.vias[-1], len(request.vias) > 1
         host, port = origin = via.host.strip("[]").lower(), via.port or DEFAULT_PORT
         if request.method == "NOTIFY" or not self._from_client(
             request, origin if proxied else message.source, message
@@ -94,7 +92,7 @@ class Directory:
 
     def registered(self, client: Client, request: Request, response: Response) -> None:
         """Takes the identities that the network grants, since a phone registers with a temporary one."""
-        via = parse_via(request.values("Via")[-1])
+        via = request.vias[-1]
         for value in response.values("P-Associated-URI"):
             uri = uri_in(value)
             client.findings.identify("public_identity", uri)
@@ -120,9 +118,7 @@ class Directory:
             return False
         # Only a server says who the calling user is, and only a client says which service it prefers.
         by_server = b"mcptt-calling-user-id" in request.body or (
-            request.method == "MESSAGE"
-            and len(request.values("Via")) == 1
-            and request.lines("P-Asserted-Service")
+            request.method == "MESSAGE" and len(request.vias) == 1 and request.lines("P-Asserted-Service")
         )
         return bool(request.lines("P-Preferred-Service")) or not by_server
 

@@ -1,6 +1,6 @@
 """Keeps what was found about each client of a capture, in bounded memory."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any, Literal
@@ -26,7 +26,9 @@ class Frames:
     last: int = 0
 
     def add(self, frame: int) -> None:
-        self.count, self.last = self.count + 1, max(self.last, frame)
+        self.count += 1
+        if frame > self.last:
+            self.last = frame
         if len(self.numbers) < MOST_FRAMES:
             self.numbers.append(frame)
 
@@ -39,7 +41,7 @@ class Frames:
         return {"frames": sorted(set(self.numbers)), "count": self.count}
 
 
-@dataclass
+@dataclass(slots=True)
 class Shown:
     """A message that the ladder shows. `direction` is `rx` from the client, as in a journal."""
 
@@ -89,7 +91,7 @@ class ClientFindings:
         self.is_mcptt = False
         self.messages = 0
         self.checks_held = 0
-        self.procedures: dict[str, Frames] = {}
+        self.procedures: defaultdict[str, Frames] = defaultdict(Frames)
         #: By reason: the names of the checks that were not made, and where.
         self.not_checked: dict[str, tuple[set[str], Frames]] = {}
         self.gaps = Frames()
@@ -123,9 +125,13 @@ class ClientFindings:
             self.ladder[shown.number] = shown
         return shown
 
+    @property
+    def shows_held_checks(self) -> bool:
+        return self._budget.messages < _MOST_WITH_HELD_CHECKS
+
     def judged(self, shown: Shown, procedure: str, findings: list[Finding]) -> None:
         self.is_mcptt = True
-        self.procedures.setdefault(self._listed(procedure), Frames()).add(shown.message.frame)
+        self.procedures[self._listed(procedure)].add(shown.message.frame)
         self.add(shown, procedure, findings)
 
     def add(self, shown: Shown, procedure: str, findings: list[Finding]) -> None:
@@ -136,7 +142,7 @@ class ClientFindings:
             repeated.frames.add(shown.message.frame)
             repeated.procedures += [procedure] * (procedure not in repeated.procedures)
         if shown.number in self.ladder:
-            shown.findings += findings if self._budget.messages < _MOST_WITH_HELD_CHECKS else troubles
+            shown.findings += findings if self.shows_held_checks else troubles
 
     def skip(self, shown: Shown, checks: Iterable[str], why: str) -> None:
         names, frames = self.not_checked.setdefault(why, (set(), Frames()))

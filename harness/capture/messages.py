@@ -48,14 +48,16 @@ class Captured(NamedTuple):
 
 
 def looks_like_sip(raw: bytes) -> bool:
+    if _START.match(raw):
+        return True
     return bool(_SIP_LIKE.match(raw)) and b" HTTP/1." not in raw[:200] and not raw.startswith(b"HTTP/")
 
 
 def _captured(
     packet: Packet, transport: str, raw: bytes, *, cut: bool = False, error: SipSyntaxError | None = None
 ) -> Captured:
-    ends = packet.source, packet.target
-    return Captured(packet.frame, packet.time, *ends, transport, raw, cut, error, bool(packet.segment))
+    frame, time, source, target = packet[:4]
+    return Captured(frame, time, source, target, transport, raw, cut, error, packet.segment is not None)
 
 
 class _Stream:
@@ -170,8 +172,10 @@ def messages_in(packets: Iterable[Packet]) -> Iterator[Captured]:
     directions: dict[tuple[Address, Address], _Direction] = {}
     for packet in packets:
         if not (segment := packet.segment):
-            if looks_like_sip(packet.payload) or packet.cut:
+            if looks_like_sip(packet.payload):
                 yield _whole(packet)
+            elif packet.cut:
+                yield _captured(packet, packet.transport, b"", cut=True)
             continue
         # Bytes that the peer has acknowledged will not be sent again, so the capture has missed them.
         back = directions.get((packet.target, packet.source))
@@ -205,5 +209,4 @@ def _whole(packet: Packet) -> Captured:
             error = None if framer.take() else framer.what_is_missing()
         except SipSyntaxError as fault:
             error = fault
-    raw = packet.payload if looks_like_sip(packet.payload) else b""
-    return _captured(packet, packet.transport, raw, cut=packet.cut, error=error)
+    return _captured(packet, packet.transport, packet.payload, cut=packet.cut, error=error)

@@ -6,23 +6,30 @@ tshark's own SIP dissector is switched off, since it drops what is too malformed
 import os
 import shutil
 import subprocess
+import sys
 import tempfile
 import threading
 from binascii import a2b_hex
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
-from typing import NamedTuple
+from typing import IO, NamedTuple
 
 from harness.records.kinds import Address
 
-_FIELDS = (
-    *("frame.number", "frame.time_epoch", "frame.protocols", "frame.len", "frame.cap_len"),
-    *("ip.src", "ip.dst", "ipv6.src", "ipv6.dst", "udp.srcport", "udp.dstport", "udp.length", "udp.payload"),
-    *("tcp.srcport", "tcp.dstport", "tcp.seq_raw", "tcp.ack_raw", "tcp.flags", "tcp.len", "tcp.payload"),
-    *(f"exported_pdu.{name}" for name in ("ipv4_src", "ipv4_dst", "ipv6_src", "ipv6_dst", "src_port")),
-    *(f"exported_pdu.{name}" for name in ("dst_port", "port_type", "exported_pdu", "unknown_tag.val")),
+_PACKET_FIELDS = (
+    *("frame.number", "frame.time_epoch", "frame.len", "frame.cap_len", "udp.length", "udp.payload"),
+    *("tcp.seq_raw", "tcp.ack_raw", "tcp.flags", "tcp.len", "tcp.payload"),
+    *("exported_pdu.exported_pdu", "exported_pdu.unknown_tag.val"),
+)
+# These are alike in all packets between two ports. They come last in a line, so that they are read once.
+_PATH_FIELDS = (
+    *("frame.protocols", "ip.src", "ip.dst", "ipv6.src", "ipv6.dst"),
+    *("udp.srcport", "udp.dstport", "tcp.srcport", "tcp.dstport"),
+    *(f"exported_pdu.{name}" for name in ("ipv4_src", "ipv4_dst", "ipv6_src", "ipv6_dst")),
+    *(f"exported_pdu.{name}" for name in ("src_port", "dst_port", "port_type")),
 )
 _FILTER = (
     'tcp.len > 0 || tcp.flags & 3 || udp.payload contains "SIP/" || exported_pdu || esp'
@@ -73,6 +80,15 @@ class Packet(NamedTuple):
     decrypted: bytes = b""
 
 
+def widen(pipe: IO[bytes] | None) -> None:
+    """Lets the writer of a pipe work ahead of its reader, where the system allows that."""
+    if sys.platform == "linux" and pipe:
+        import fcntl
+
+        with suppress(OSError):
+            fcntl.fcntl(pipe, fcntl.F_SETPIPE_SZ, 1 << 20)
+
+
 class PacketReader:
     """Streams the packets of one file that may hold SIP."""
 
@@ -90,32 +106,31 @@ class PacketReader:
         if not program:
             raise UnreadableCapture(_INSTALL)
         preferences = [*_PREFERENCES, *([f"tls.keylog_file:{keylog.resolve()}"] if keylog else [])]
-        self._path, self._with_tls = path, with_tls
+        self.path, self._with_tls = path, with_tls
+        decrypted = "data.data" if with_tls else "frame.marked"  # The second only fills the column.
         self._command = [
             *(program, "-n", "-r", str(path.resolve()), "--disable-protocol", "sip", "-Y", _FILTER),
             *(f"-o{preference}" for preference in preferences),
-            *("-T", "fields", *(f"-e{field}" for field in _FIELDS)),
-            "-edata.data" if with_tls else "-eframe.marked",  # Either way, there is a last field.
+            *("-T", "fields", *(f"-e{field}" for field in (*_PACKET_FIELDS, decrypted, *_PATH_FIELDS))),
             "-dudp.port==5060,data",  # This saves trying every other protocol on the usual port.
         ]
 
     def __iter__(self) -> Iterator[Packet]:
         """Raises `UnreadableCapture` if the file is no capture, and `TlsWasDecrypted`."""
-        limit, lines = _LEAST_SECONDS + self._path.stat().st_size / _SLOWEST_BYTES_A_SECOND, 0
+        limit, lines = _LEAST_SECONDS + self.path.stat().st_size / _SLOWEST_BYTES_A_SECOND, 0
         with (
             tempfile.TemporaryFile() as errors,
             subprocess.Popen(
                 self._command, 1 << 18, stdin=subprocess.DEVNULL, stdout=subprocess.PIPE, stderr=errors
             ) as tshark,
         ):
+            widen(tshark.stdout)
             watchdog = threading.Timer(limit, tshark.kill)
             watchdog.start()
             try:
                 for line in tshark.stdout or ():
                     lines += 1
-                    if len(fields := line.rstrip(b"\r\n").split(b"\t")) == len(_FIELDS) + 1 and (
-                        packet := self._packet(fields)
-                    ):
+                    if packet := self._packet(line):
                         yield packet
                 status = tshark.wait()
             finally:
@@ -136,50 +151,67 @@ class PacketReader:
             self.broken_off = f"The rest of the file cannot be read. tshark says: {said}"
         else:
             raise UnreadableCapture(
-                f"cannot read {self._path}: {said or f'tshark ended with status {status}'}"
+                f"cannot read {self.path}: {said or f'tshark ended with status {status}'}"
             )
 
-    def _packet(self, fields: list[bytes]) -> Packet | None:
-        """Takes the innermost layer. In a tunnel a field has a value for each layer, after a comma."""
-        frame, time, protocols, length, captured = fields[:5]
-        layers = [name for name in protocols.split(b":") if name in _LAYERS] or [b""]
-        inner, cut = layers[-1], int(captured) < int(length)
-        if b"icmp" in protocols:  # It quotes a packet that the capture has already had.
+    def _packet(self, line: bytes) -> Packet | None:
+        fields = line.split(b"\t", len(_PACKET_FIELDS) + 1)
+        if not (path := _path(fields[-1])):
             return None
-        if inner == b"exported_pdu":
-            return _exported(int(frame), float(time or 0), fields[20:29], cut)
-        ends = fields[9:11] if inner == b"udp" else fields[13:15]
-        if inner not in (b"udp", b"tcp") or len(layers) < 2 or not all(ends):
-            self.skipped["cut" if cut else "encrypted"] += cut or inner == b"esp"
+        frame, time, cut = int(fields[0]), float(fields[1] or 0), int(fields[3]) < int(fields[2])
+        layer, source, target, transport, is_decrypted = path
+        if layer == b"udp":
+            payload = _octets(_last(fields[5]))
+            cut = len(payload) < int(_last(fields[4]) or 0) - 8
+            return Packet(frame, time, source, target, transport, payload, cut)
+        if layer == b"exported_pdu":
+            # A run's own capture keeps a message with a MIKEY body whole in a tag, padded with NULs.
+            shown, tagged = _octets(fields[11]), _octets(fields[12].replace(b",", b""))
+            message = tagged if shown and tagged.startswith(shown) else shown
+            return Packet(frame, time, source, target, transport, message, cut)
+        if layer != b"tcp":
+            self.skipped["cut" if cut else "encrypted"] += cut or layer == b"esp"
             return None
-        hosts = (
-            fields[7:9] if [name for name in layers if name[:2] == b"ip"][-1:] == [b"ipv6"] else fields[5:7]
-        )
-        source, target = _address(hosts[0], ends[0]), _address(hosts[1], ends[1])
-        if inner == b"udp":
-            payload = _octets(_last(fields[12]))
-            cut = len(payload) < int(_last(fields[11]) or 0) - 8
-            return Packet(int(frame), float(time or 0), source, target, "udp", payload, cut)
-        segment = Segment(*(int(_last(field) or b"0", 0) for field in fields[15:19]))
-        payload = _octets(_last(fields[19]))
-        if b"tls:data" in protocols and not self._with_tls:
+        if is_decrypted and not self._with_tls:
             raise TlsWasDecrypted
-        decrypted = _octets(fields[-1].replace(b",", b"")) if b"tls:data" in protocols else b""
+        segment = Segment(*(int(_last(field) or b"0", 0) for field in fields[6:10]))
+        payload = _octets(_last(fields[10]))
+        decrypted = _octets(fields[13].replace(b",", b"")) if is_decrypted else b""
         self.skipped["encrypted"] += payload[:2] == b"\x17\x03" and not decrypted
         cut = len(payload) < segment.length
-        return Packet(int(frame), float(time or 0), source, target, "tcp", payload, cut, segment, decrypted)
+        return Packet(frame, time, source, target, transport, payload, cut, segment, decrypted)
 
 
-def _exported(frame: int, time: float, fields: list[bytes], cut: bool) -> Packet:
-    source4, target4, source6, target6, source_port, target_port, port_type, payload, whole = fields
-    source, target = _address(source4 or source6, source_port), _address(target4 or target6, target_port)
-    # A run's own capture keeps a message with a MIKEY body whole in a tag, padded with NULs.
-    shown, tagged = _octets(payload), _octets(whole.replace(b",", b""))
-    message = tagged if shown and tagged.startswith(shown) else shown
-    return Packet(frame, time, source, target, "tcp" if port_type == b"2" else "udp", message, cut)
+class _Path(NamedTuple):
+    #: The innermost layer: udp, tcp, exported_pdu or esp. It is empty for any that is of no use.
+    layer: bytes
+    source: Address = ("", 0)
+    target: Address = ("", 0)
+    transport: str = ""
+    is_decrypted: bool = False
 
 
 @lru_cache(1024)
+def _path(end_of_line: bytes) -> _Path | None:
+    """Takes the innermost layer. In a tunnel a field has a value for each layer, after a comma."""
+    protocols, *fields = end_of_line.rstrip(b"\r\n").split(b"\t")
+    # An ICMP error quotes a packet that the capture has already had.
+    if len(fields) != len(_PATH_FIELDS) - 1 or b"icmp" in protocols:
+        return None
+    layers = [name for name in protocols.split(b":") if name in _LAYERS] or [b""]
+    if (inner := layers[-1]) == b"exported_pdu":
+        hosts, ports = [fields[8] or fields[10], fields[9] or fields[11]], fields[12:14]
+        transport = "tcp" if fields[14] == b"2" else "udp"
+    else:
+        is_ipv6 = [name for name in layers if name[:2] == b"ip"][-1:] == [b"ipv6"]
+        hosts, ports = fields[2:4] if is_ipv6 else fields[:2], fields[4:6] if inner == b"udp" else fields[6:8]
+        if inner not in (b"udp", b"tcp") or len(layers) < 2 or not all(ports):
+            return _Path(inner if inner == b"esp" else b"")
+        transport = inner.decode()
+    source, target = map(_address, hosts, ports)
+    return _Path(inner, source, target, transport, b"tls:data" in protocols)
+
+
 def _address(host: bytes, port: bytes) -> Address:
     return _last(host).decode(), int(_last(port) or 0)
 

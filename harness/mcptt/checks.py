@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Concatenate, Literal, NamedTuple, ParamSpec, Self, cast
 
 from harness.mcptt.content import ENCRYPTED, Content
@@ -104,7 +105,7 @@ class Received:
     @property
     def proxied(self) -> bool:
         """Whether it came through a proxy, which has added a second Via."""
-        return len(self.request.values("Via")) > 1
+        return len(self.request.vias) > 1
 
     def is_own(self, user: str) -> bool | None:
         """Tells whether a user is the UE's own. None means that this is not known."""
@@ -176,6 +177,11 @@ class Rule:
         """Returns the rule as it applies to a message that no test purpose covers."""
         return replace(self, warning=True)
 
+    @cached_property
+    def held(self) -> Finding:
+        """The finding that says only that the check holds."""
+        return Finding(self.check, "pass", "", "", "", "", self.clause, "")
+
     def finding(self, outcome: Outcome) -> Finding:
         received = "missing" if outcome.received is None else quoted(outcome.received) or "empty"
         subject, expected, sentence, clause = outcome.subject, outcome.expected, outcome.sentence, self.clause
@@ -213,7 +219,9 @@ def check(name: str) -> Callable[[Callable[Concatenate[Received, P], Result]], C
         CHECKS[name] = " ".join((probe.__doc__ or "").split())
 
         def row(*args: P.args, **kwargs: P.kwargs) -> Row:
-            return Row(name, probe=lambda seen: probe(seen, *args, **kwargs))
+            if args or kwargs:
+                return Row(name, probe=lambda seen: probe(seen, *args, **kwargs))
+            return Row(name, probe=cast("Callable[[Received], Result]", probe))
 
         return row
 
@@ -244,28 +252,32 @@ class Table:
 
     def in_background(self) -> "Table":
         """Returns the table for a message that no test purpose covers. A broken "shall" there only warns."""
+        return self._in_background
+
+    @cached_property
+    def _in_background(self) -> "Table":
         binding = (row for row in self.rows if not (row.warning or row.clause.startswith("TS 36.579-2")))
         return replace(self, rows=tuple(row.lenient() for row in binding))
 
     def judge(self, seen: Received) -> list[Finding]:
         return self.assess(seen)[0]
 
-    def assess(self, seen: Received) -> tuple[list[Finding], dict[str, str]]:
-        """Returns the findings, and for each check that could not be made, the reason."""
-        findings, unchecked = [], {}
+    def assess(self, seen: Received, *, brief: bool = False) -> tuple[list[Finding], dict[str, str]]:
+        """Returns the findings, and for each check that could not be made, the reason.
+
+        With `brief`, a check that holds does not say what it saw.
+        """
+        findings, unchecked, masked = [], {}, seen.content.masked
         for row in self.rows:
-            result = row.probe(seen)
-            if isinstance(result, Outcome) and _rests_on_masked_value(seen, result):
-                result = NO_KEY
+            if (result := row.probe(seen)) is None:
+                continue
             if isinstance(result, Unchecked):
                 unchecked[row.check] = result.why
-            elif result is not None:
-                findings.append(row.finding(result))
+            # The outcome may hang on an encrypted value. A live UE that sends the mask gains nothing.
+            elif result.received is not None and (
+                ENCRYPTED in result.expected or (masked and ENCRYPTED in result.received)
+            ):
+                unchecked[row.check] = NO_KEY.why
+            else:
+                findings.append(row.held if brief and result.ok else row.finding(result))
         return findings, unchecked
-
-
-def _rests_on_masked_value(seen: Received, outcome: Outcome) -> bool:
-    """Tells whether an outcome hangs on an encrypted value. A live UE that sends the mask gains nothing."""
-    if outcome.received is None:
-        return False
-    return (seen.content.masked and ENCRYPTED in outcome.received) or ENCRYPTED in outcome.expected

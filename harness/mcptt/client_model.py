@@ -10,7 +10,7 @@ from typing import NamedTuple, TypeVar
 
 from harness.mcptt.checks import DialogKey, Interest, KnownDialog, Received, Selection, Table
 from harness.mcptt.content import ENCRYPTED, Content, uri_of
-from harness.mcptt.header_checks import event_of, own_via
+from harness.mcptt.header_checks import event_of
 from harness.mcptt.names import (
     ALIAS_REQUEST,
     COMMAND,
@@ -24,7 +24,7 @@ from harness.mcptt.names import (
 )
 from harness.mcptt.services import role_of
 from harness.sip.dialog import dialog_key
-from harness.sip.headers import parse_name_addr, split_params
+from harness.sip.headers import known_name_addr, split_params
 from harness.sip.message import Request, Response
 from harness.sip.uri import same_uri
 
@@ -139,7 +139,7 @@ class ClientModel:
         seen = Received(request, content, self.psi, self.client_id, dialog=dialog, role=role)
         seen.user, seen.transport, seen.history_complete = self.user, transport, self.complete
         seen.call_id_used_by = self._earlier_use_of_call_id(request)
-        seen.branch_reused = hash(own_via(request).branch) in self._branches
+        seen.branch_reused = hash(request.vias[-1].branch) in self._branches
         if request.method == "SUBSCRIBE":
             seen.topic = dialog.topic if dialog else self._subscribed_topic(seen)
             seen.unsubscribed = seen.topic in self._unsubscribed
@@ -157,7 +157,7 @@ class ClientModel:
                 seen,
                 entity_tag=response.header("SIP-ETag") or "",
                 to_tag=response.to.tag or "",
-                contact=parse_name_addr(contacts[0]).uri if contacts else "",
+                contact=known_name_addr(contacts[0]).uri if contacts else "",
             )
         elif response.status == 412:
             self.forget_publication(_entity_tag(seen.request) or "")
@@ -183,7 +183,7 @@ class ClientModel:
 
     def note_call(self, request: Request) -> None:
         """Notes that a request, such as a REGISTER, has used its Call-ID and its branch."""
-        if branch := own_via(request).branch:
+        if branch := request.vias[-1].branch:
             remember(self._branches, hash(branch), None)
         remember(self._calls, hash(request.call_id), (request.method, request.cseq))
 
@@ -214,7 +214,7 @@ class ClientModel:
         if standing == "terminated":
             self.forget_dialog(key)
         elif contacts and key in self._dialogs:  # A NOTIFY refreshes the target (RFC 6665 3.2).
-            self._dialogs[key] = self._dialogs[key]._replace(ss_contact=parse_name_addr(contacts[0]).uri)
+            self._dialogs[key] = self._dialogs[key]._replace(ss_contact=known_name_addr(contacts[0]).uri)
 
     def told_in_message(self, content: Content) -> None:
         if content.info_text("anyExt", "request-type") == SELECTION_REQUEST:

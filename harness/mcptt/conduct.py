@@ -1,7 +1,6 @@
 """The checks that are no row of a message table: timing, order, responses and the user's view."""
 
 from harness.mcptt.checks import Finding, Outcome, Rule, rule
-from harness.sip.headers import parse_via
 from harness.sip.message import Message, Request, Response
 from harness.sip.uri import DEFAULT_PORT, host_port, same_uri
 
@@ -158,8 +157,7 @@ def judge_response(request: Request, response: Response) -> list[Finding]:
 
 def _hops(message: Message) -> str:
     """Spells out each Via, less the parameters that a receiver may add (RFC 3261 18.2.1; RFC 3581)."""
-    vias = [message.via, *map(parse_via, message.values("Via")[1:])]
-    sent_by = ((via, host_port(via.host, via.port or DEFAULT_PORT)) for via in vias)
     return ", ".join(
-        f"{via.protocol}/{via.transport.upper()} {at};branch={via.branch}" for via, at in sent_by
+        f"{via.protocol}/{via.transport} {host_port(via.host, via.port or DEFAULT_PORT)};branch={via.branch}"
+        for via in message.vias
     )

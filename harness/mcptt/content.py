@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Literal, NamedTuple
 
 from lxml import etree
@@ -45,6 +46,10 @@ class Content:
     #: The forms that the sender chose where the specifications leave the choice open.
     forms: list[str] = field(default_factory=list)
 
+    def discard(self, damage: Damage) -> None:
+        """Drops what was read of a body that has turned out to be damaged."""
+        self.damage, self.documents, self.clear, self.decrypted = damage, {}, frozenset(), []
+
     def has(self, body: Format) -> bool:
         return body.content_type in self.documents
 
@@ -55,11 +60,25 @@ class Content:
 
     def info(self, *path: str) -> list[Element]:
         """Returns the elements at this path below mcptt-Params."""
-        root = self.root(INFO)
-        return [] if root is None else children(root, *map(INFO.tag, ("mcptt-Params", *path)))
+        return list(self._info_by_path.get(path, ()))
+
+    @cached_property
+    def _info_by_path(self) -> dict[tuple[str, ...], list[Element]]:
+        """Walks the mcptt-info once, since the checks of one request look up a dozen paths."""
+        root, prefix = self.root(INFO), INFO.tag("")
+        found: dict[tuple[str, ...], list[Element]] = {}
+        pending: list[tuple[tuple[str, ...], Element]] = (
+            [] if root is None else [((), one) for one in root.iterchildren(INFO.tag("mcptt-Params"))]
+        )
+        for path, element in pending:
+            found.setdefault(path, []).append(element)
+            for child in element:
+                if (tag := str(child.tag)).startswith(prefix):
+                    pending.append(((*path, tag[len(prefix) :]), child))
+        return found
 
     def info_text(self, *path: str) -> str | None:
-        found = self.info(*path)
+        found = self._info_by_path.get(path)
         return text_of(found[0]) if found else None
 
     @property
@@ -79,7 +98,8 @@ class Content:
         return [
             name
             for name in names
-            if any("".join(map(str, one.itertext())).strip() in ("true", "1") for one in self.info(name))
+            if (found := self._info_by_path.get((name,)))
+            and any("".join(map(str, one.itertext())).strip() in ("true", "1") for one in found)
         ]
 
     @property
@@ -138,6 +158,8 @@ def children(parent: Element, *tags: str) -> list[Element]:
 
 def text_of(element: Element) -> str:
     """Returns an element's text, with any child as its tag, so that mixed content equals no right value."""
+    if not len(element):
+        return (element.text or "").strip()
     nested = (f"<{etree.QName(child).localname}>{child.tail or ''}" for child in element.iterchildren("*"))
     return "".join([element.text or "", *nested]).strip()
 

@@ -5,7 +5,7 @@ from urllib.parse import unquote
 from harness.mcptt.checks import NO_HISTORY, DialogKey, Outcome, Received, Result, Unchecked, check
 from harness.mcptt.names import ICSI, Topic
 from harness.sip.dialog import dialog_key
-from harness.sip.headers import Via, parse_name_addr, parse_via, split_params
+from harness.sip.headers import known_name_addr, split_params
 from harness.sip.message import Request
 from harness.sip.uri import same_uri
 
@@ -13,12 +13,6 @@ from harness.sip.uri import same_uri
 def event_of(request: Request) -> str | None:
     header = request.header("Event")
     return None if header is None else split_params(header)[0].lower()
-
-
-def own_via(request: Request) -> Via:
-    """Returns the Via that the UE wrote, which is the last one behind a proxy."""
-    vias = request.values("Via")
-    return parse_via(vias[-1]) if len(vias) > 1 else request.via
 
 
 def is_initial(seen: Received) -> bool:
@@ -42,7 +36,7 @@ def request_uri(seen: Received) -> Result:
 @check("via-branch")
 def via_branch(seen: Received) -> Outcome:
     """The UE's Via has a new branch that begins with the magic cookie."""
-    via, cookie = own_via(seen.request), "z9hG4bK"
+    via, cookie = seen.request.vias[-1], "z9hG4bK"
     ok = via.branch.startswith(cookie.lower()) and not seen.branch_reused
     received = f"{via.params['branch']} again" if seen.branch_reused else via.params.get("branch")
     return Outcome(ok, "The Via branch", received, f"a new one that begins with {cookie}", "Via:")
@@ -135,7 +129,7 @@ def contact(seen: Received) -> Outcome:
     """A SUBSCRIBE that starts a dialog has one Contact, with a SIP or SIPS URI."""
     contacts = seen.request.values("Contact")
     one = len(contacts) == 1 and contacts != ["*"]
-    ok = one and parse_name_addr(contacts[0]).uri.lower().startswith(("sip:", "sips:"))
+    ok = one and known_name_addr(contacts[0]).uri.lower().startswith(("sip:", "sips:"))
     return _header(seen, "Contact", ok, "one SIP address")
 
 

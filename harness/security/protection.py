@@ -15,9 +15,9 @@ from harness.security import xmldsig, xmlenc
 from harness.security.body import SIGNATURE_TYPE, Body
 from harness.security.kdf import Purpose
 from harness.security.octets import from_base64, to_base64
-from harness.security.xml import Element, XmlError, local_name, parse_xml, serialise
+from harness.security.xml import ENCRYPTED_DATA, Element, XmlError, local_name, parse_xml, serialise
 from harness.security.xmldsig import CanonicalForm, IntegrityError, Reference
-from harness.security.xmlenc import ENCRYPTED_DATA, DecryptionError, NamedKey
+from harness.security.xmlenc import DecryptionError, NamedKey
 
 if TYPE_CHECKING:
     from harness.settings.device import Security

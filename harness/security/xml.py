@@ -11,6 +11,8 @@ from lxml import etree
 Element = etree._Element
 
 MAX_XML_DEPTH = 64
+XENC = "http://www.w3.org/2001/04/xmlenc#"
+ENCRYPTED_DATA = f"{{{XENC}}}EncryptedData"
 
 _BOMS = (codecs.BOM_UTF8, codecs.BOM_UTF16_BE, codecs.BOM_UTF16_LE, codecs.BOM_UTF32_BE)
 _TOO_DEEP = f"XML is nested deeper than the limit of {MAX_XML_DEPTH} elements"

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from lxml import etree
 
 from harness.security.octets import from_base64, to_base64
-from harness.security.xml import Element, parse_xml
-from harness.security.xmlenc import DSIG, XENC, NamedKey, ds, key_name
+from harness.security.xml import XENC, Element, parse_xml
+from harness.security.xmlenc import DSIG, NamedKey, ds, key_name
 
 SIGNATURE = f"{{{DSIG}}}Signature"
 

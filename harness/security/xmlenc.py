@@ -14,11 +14,9 @@ from lxml.builder import ElementMaker
 
 from harness.security.kdf import Purpose, derive
 from harness.security.octets import from_base64, to_base64
-from harness.security.xml import Element, XmlError, local_name, parse_xml, splice
+from harness.security.xml import XENC, Element, XmlError, local_name, parse_xml, splice
 
-XENC = "http://www.w3.org/2001/04/xmlenc#"
 DSIG = "http://www.w3.org/2000/09/xmldsig#"
-ENCRYPTED_DATA = f"{{{XENC}}}EncryptedData"
 ENCRYPTED_KEY = f"{{{XENC}}}EncryptedKey"
 IV_LENGTH = 12
 

@@ -2,19 +2,22 @@
 
 import re
 from collections.abc import Callable
+from contextlib import suppress
 
-from harness.sip.errors import violation
+from harness.sip.errors import SipSyntaxError, violation
 from harness.sip.headers import (
     SWS,
     TOKEN,
     NameAddr,
     Params,
     Via,
+    known_name_addr,
     parse_name_addr,
     parse_params,
     parse_via,
     split_commas,
 )
+from harness.sip.limits import cache_short_texts
 from harness.sip.uri import check_uri, parse_host, parse_number, parse_port
 
 Check = Callable[[str], object]
@@ -30,6 +33,8 @@ _MEDIA_TYPE = re.compile(rf"{TOKEN}{SWS}/{SWS}{TOKEN}")
 _EVENT_TYPE = re.compile(rf"{_TOKEN_NODOT}(?:\.{_TOKEN_NODOT})*")
 _STAR = re.compile(r"\*")
 _QVALUE = re.compile(r"0(?:\.[0-9]{0,3})?|1(?:\.0{0,3})?")
+_VIA_WITH_BRANCH = re.compile(rf"([^;,]++;branch=)({TOKEN})((?:;[^,]*+)?)")
+_PARTY_WITH_TAG = re.compile(rf"([^;]*>);tag=({TOKEN})")
 _BRACKETED = re.compile(r'(?:"(?:[^"\\]++|\\.)*")?[^;<"]*+<', re.DOTALL)
 
 
@@ -47,6 +52,16 @@ def parse_content_length(text: str) -> int:
     return parse_number(text, 2**63 - 1, "the length", "RFC 3261 20.14")
 
 
+def _vias(text: str) -> list[Via]:
+    """Reads a Via line. Usually only the branch is new, and the rest has been checked before."""
+    if usual := _VIA_WITH_BRANCH.fullmatch(text):
+        with suppress(SipSyntaxError):  # The error must quote the line as it is.
+            via, branch = _known_via(f"{usual[1]}x{usual[3]}"), usual[2]
+            params = via.params | {"branch": branch}
+            return [Via(via.protocol, via.transport, via.host, via.port, params, branch.lower())]
+    return [_via(element) for element in _elements(text)]
+
+
 def _via(text: str) -> Via:
     via = parse_via(text)
     params = via.params
@@ -57,6 +72,9 @@ def _via(text: str) -> Via:
     if "received" in params:
         parse_host(params["received"] or "")
     return via
+
+
+_known_via = cache_short_texts(_via)
 
 
 def _elements(text: str) -> list[str]:
@@ -87,6 +105,11 @@ def _quality(params: Params) -> None:
 
 
 def _party(text: str) -> NameAddr:
+    """Reads From or To. Usually only the tag is new, and the address has been checked before."""
+    if usual := _PARTY_WITH_TAG.fullmatch(text):
+        with suppress(SipSyntaxError):
+            display, uri, _ = known_name_addr(usual[1])
+            return NameAddr(display, uri, {"tag": usual[2]})
     party = parse_name_addr(text)
     if "tag" in party.params:
         _whole(_TOKEN, party.tag or "", "a token, as a tag must be")
@@ -145,5 +168,5 @@ CHECKS: dict[str, Check] = {
     "route": _each(_route),
     "sip-if-match": lambda text: _whole(_TOKEN, text, "one entity tag", "RFC 3903 12"),
     "to": _party,
-    "via": _each(_via),
+    "via": _vias,
 }

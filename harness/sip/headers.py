@@ -75,11 +75,8 @@ class Via:
     host: str
     port: int | None
     params: Params
-
-    @property
-    def branch(self) -> str:
-        """The branch in lower case, since tokens compare without case (RFC 3261 7.3.1). It may be empty."""
-        return (self.params.get("branch") or "").lower()
+    #: It is in lower case, since tokens compare without case (RFC 3261 7.3.1). It may be empty.
+    branch: str
 
 
 @cache_short_texts
@@ -140,6 +137,10 @@ def parse_name_addr(text: str) -> NameAddr:
     return NameAddr(display, uri, parse_params(text, match.end()))
 
 
+#: For an address that comes again and again. Do not change what it returns.
+known_name_addr = cache_short_texts(parse_name_addr)
+
+
 def spelt_params(text: str) -> dict[str, str]:
     """Returns a valid address's header parameters by name, each as `name=value` as it was spelt."""
     text = text.strip(" \t")
@@ -155,7 +156,7 @@ def parse_via(text: str) -> Via:
     if ":" in rest:  # `received` alone may hold an IPv6 address without brackets
         rest = _BARE_RECEIVED.sub(r"\1[\2]", rest)
     params = parse_params(rest, 0)
-    return Via(*_sent_by(match[0]), params)
+    return Via(*_sent_by(match[0]), params, (params.get("branch") or "").lower())
 
 
 @cache_short_texts

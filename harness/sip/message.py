@@ -19,6 +19,7 @@ class Message:
     body: bytes = field(repr=False)
     fields: Fields = field(repr=False)
     via: Via = field(repr=False)  # the topmost
+    vias: list[Via] = field(repr=False)  # all of them, so the last is that of the request's maker
     from_: NameAddr = field(repr=False)
     to: NameAddr = field(repr=False)
     call_id: str

@@ -26,7 +26,7 @@ _EXTENSION_VALUE = re.compile(
     rb"(?:[\x00-\xbf]++|[\xc0-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf7][\x80-\xbf]{3}"
     rb"|[\xf8-\xfb][\x80-\xbf]{4}|[\xfc\xfd][\x80-\xbf]{5})*"
 )
-_MANDATORY = ("Via", "From", "To", "Call-ID", "CSeq")
+_MANDATORY = {name.lower(): name for name in ("Via", "From", "To", "Call-ID", "CSeq")}
 _SINGLE = frozenset(
     {"from", "to", "call-id", "cseq", "max-forwards", "content-length", "content-type", "expires", "event"}
     | {"sip-if-match"}
@@ -50,8 +50,8 @@ def parse_message(raw: bytes, limits: Limits = DEFAULT_LIMITS) -> Request | Resp
     if body and "content-type" not in fields:
         raise SipSyntaxError("the message has a body but no Content-Type (RFC 3261 20.15)")
     cseq, cseq_method = read["cseq"]
-    via, call_id, expires = read["via"][0], fields["call-id"][0], read.get("expires")
-    common = (raw, body, fields, via, read["from"], read["to"], call_id, cseq, cseq_method, expires)
+    vias, call_id, expires = read["via"], fields["call-id"][0], read.get("expires")
+    common = (raw, body, fields, vias[0], vias, read["from"], read["to"], call_id, cseq, cseq_method, expires)
     return Request(*common, method, uri_or_reason) if method else Response(*common, status, uri_or_reason)
 
 
@@ -149,15 +149,15 @@ def _check_characters(line: str) -> None:
 
 
 @cache_short_texts
-def _header_line(line: str) -> tuple[str, str, Any]:
-    """Returns a header's long name, its value, and whatever its check read from it."""
+def _header_line(line: str) -> tuple[str, list[str], Any]:
+    """Returns a header's long name, a list of its one value, and whatever its check read from it."""
     _check_characters(line)
     if not (match := _HEADER_NAME.match(line)):
         raise violation("a header line is not 'name: value'", line, "RFC 3261 7.3.1")
     name, value = long_name(match[1]), line[match.end() :].strip(" \t")
     check = CHECKS.get(name)
     try:
-        return name, value, check and check(value)
+        return name, [value], check and check(value)
     except SipSyntaxError as error:
         shown = match[1] if len(match[1]) > 1 else name.title()
         raise SipSyntaxError(f"{shown} header: {error}", line) from None
@@ -167,23 +167,23 @@ def _read_headers(lines: list[str]) -> tuple[Fields, dict[str, Any]]:
     fields: Fields = {}
     read: dict[str, Any] = {}
     for line in lines:
-        name, value, reading = _header_line(line)
+        name, values, reading = _header_line(line)
         if name not in fields:
-            fields[name] = [value]
+            fields[name] = values
             read[name] = reading
         elif name in _SINGLE:
             raise violation("a header that takes one value is repeated", line, "RFC 3261 7.3.1")
-        else:
-            fields[name].append(value)
+        else:  # These make new lists, since the cache holds the old ones.
+            fields[name] = fields[name] + values
+            if name == "via":
+                read[name] = read[name] + reading
     return fields, read
 
 
 def _check_headers(fields: Fields, read: dict[str, Any], method: str) -> None:
-    for name in _MANDATORY:
-        if name.lower() not in fields:
-            raise SipSyntaxError(
-                f"the {name} header is missing (RFC 3261 {'8.1.1' if method else '8.2.6.2'})"
-            )
+    if not fields.keys() >= _MANDATORY.keys():
+        name = next(name for key, name in _MANDATORY.items() if key not in fields)
+        raise SipSyntaxError(f"the {name} header is missing (RFC 3261 {'8.1.1' if method else '8.2.6.2'})")
     if read["via"][0].protocol != "SIP/2.0":
         raise violation("the protocol in Via is not SIP/2.0", fields["via"][0], "RFC 3261 8.1.1.7")
     if len(contacts := fields.get("contact", ())) > 1 and "*" in contacts:

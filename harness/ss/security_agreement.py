@@ -95,7 +95,7 @@ class SecurityAgreement:
         if not self._aka:
             why = "the UE requires sec-agree (IPsec), whose keys come from AKA. Set sip.auth to aka"
             raise RegistrationRefusal(420, why, _UNSUPPORTED, setting="sip.auth")
-        if len(request.values("Via")) > 1:
+        if len(request.vias) > 1:
             why = "the UE asks for sec-agree (IPsec), which cannot pass a proxy (RFC 3329 2.3.1)"
             raise RegistrationRefusal(502, f"{why}. Point the UE at the SS itself")
         try:

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from harness.mcptt.content import Content, Damage
-from harness.mcptt.opening import open_body
+from harness.mcptt.decryption import open_body
 from harness.records.kinds import ClearPart
 from harness.security.protection import Body, Protection
 from harness.sip.endpoint import ServerTransaction

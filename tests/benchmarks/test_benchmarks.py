@@ -71,7 +71,7 @@ def test_a_soak_counts_its_passes(tmp_path):
 
 def test_check_and_the_export_each_hold_every_message(tmp_path):
     program("tshark")
-    figures = list(capture.measure(tmp_path, 600, 2, ["6.1.4.1"]))
+    figures = list(capture.measure(tmp_path, 600, 2, ["6.1.4.1"], rounds=1))
     assert [one.target for one in figures] == ["at most 3 x", "at most 12 x", "under 250 MiB"]
 
 

@@ -8,11 +8,13 @@ import subprocess
 from itertools import cycle
 from xml.etree.ElementTree import parse
 
+import psutil
 import pytest
 from scapy.all import ESP, ICMP, IP, TCP, UDP, CookedLinux, Dot1Q, Ether, IPv6, fragment, wrpcap
 
 from harness.capture.check import check_capture
-from harness.capture.tshark import UnreadableCapture
+from harness.capture.decoder import decode_in_background
+from harness.capture.tshark import PacketReader, UnreadableCapture
 from tests.support.captures import as_client, check_packets, found, write_pcap
 from tests.support.journals import read_page, words
 from tests.support.outside import program, shared_data
@@ -249,3 +251,26 @@ def test_without_tshark_it_says_how_to_install_it(tmp_path, monkeypatch):
     monkeypatch.setattr("shutil.which", lambda *_, **__: None)
     with pytest.raises(UnreadableCapture, match="apt install tshark"):
         check_capture(write_pcap(tmp_path / "a.pcap", []))
+
+
+def long_decoding(tmp_path, right):
+    """Begins to decode more than the pipes hold. Gives the rest, the decoder's process and tshark's."""
+    packets = (packet for session in range(200) for packet in as_client(right, "127.0.2.1", session))
+    before = set(psutil.Process().children())
+    messages = decode_in_background(PacketReader(write_pcap(tmp_path / "long.pcap", packets)))
+    next(messages)
+    (decoder,) = set(psutil.Process().children()) - before
+    return messages, decoder, *decoder.children()
+
+
+def test_a_decoder_that_dies_is_not_taken_for_the_end_of_the_capture(tmp_path, right):
+    messages, decoder, _ = long_decoding(tmp_path, right)
+    decoder.kill()
+    with pytest.raises(UnreadableCapture, match="the decoder has ended: it was killed"):
+        list(messages)
+
+
+def test_a_check_that_is_given_up_leaves_no_process(tmp_path, right):
+    messages, decoder, tshark = long_decoding(tmp_path, right)
+    messages.close()
+    assert not (decoder.is_running() or tshark.is_running())

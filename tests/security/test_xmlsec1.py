@@ -10,8 +10,8 @@ from harness.security.kdf import Purpose
 from harness.security.keys import Kms
 from harness.security.kms_messages import KmsMessages
 from harness.security.protection import SIGNATURE_TYPE, Body, IntegrityError
-from harness.security.xml import parse_xml
-from harness.security.xmlenc import DSIG, XENC, NamedKey
+from harness.security.xml import XENC, parse_xml
+from harness.security.xmlenc import DSIG, NamedKey
 from tests.support.outside import program
 from tests.support.protected import CSK, CSK_ID, GROUP, USER, info, protection
 

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 
 from harness.sip.errors import SipSyntaxError
 from harness.sip.framing import PING, Framer
+from harness.sip.grammar import CHECKS
 from harness.sip.headers import parse_credentials, parse_name_addr, parse_via, split_params
 from harness.sip.mime import split_body
 from harness.sip.parser import parse_message
@@ -103,3 +104,17 @@ def test_any_bytes_give_a_message_or_a_named_error(raw):
         assert str(error).isprintable()
     else:
         assert message.raw == raw
+
+
+@given(st.lists(st.sampled_from([*';=",<> x', ";tag=", ";branch=", ";rport", ";received=::1"]), max_size=5))
+@settings(max_examples=500)
+def test_a_line_whose_start_is_cached_reads_as_it_does_in_another_spelling(pieces):
+    def read(header, text):
+        try:
+            return CHECKS[header](text)
+        except SipSyntaxError:
+            return None
+
+    rest = "".join(pieces)
+    assert read("to", f"<sip:a@b>;tag=T{rest}") == read("to", f"<sip:a@b>;TAG=T{rest}")
+    assert read("via", f"SIP/2.0/UDP h;branch=B{rest}") == read("via", f"SIP/2.0/UDP h;BRANCH=B{rest}")

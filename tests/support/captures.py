@@ -5,6 +5,7 @@ import struct
 from ipaddress import ip_address
 
 from harness.capture.check import check_messages
+from harness.capture.decoder import decode
 from harness.capture.messages import messages_in
 from harness.capture.tshark import Packet
 from harness.engine.journal import payload, read_journal
@@ -36,7 +37,7 @@ def packets_of(folder):
 
 
 def check_packets(packets):
-    return check_messages("test", messages_in(packets))
+    return check_messages("test", decode(messages_in(packets)))
 
 
 def found(result, kind="fail"):

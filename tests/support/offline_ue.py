@@ -3,8 +3,9 @@
 from itertools import count
 
 from harness.mcptt.client_model import ClientModel
+from harness.mcptt.decryption import open_body
 from harness.mcptt.names import Topic
-from harness.mcptt.opening import open_body, open_without_key
+from harness.mcptt.opening import open_without_key
 from harness.mcptt.recognition import background_findings, table_for
 from harness.sip.parser import parse_message
 from tests.support.raw_ue import CLIENT, GROUP_A, GROUP_D, PSI, A, RawUe, Sip
