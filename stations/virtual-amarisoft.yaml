@@ -15,5 +15,6 @@ cell:
 gnss:
   driver: gsg
   address: TCPIP::127.0.0.1::1::SOCKET
-timeouts: {message: 5, indication: 3, preamble: 15, fix: 0.2, quiet: 0, hesitate: 0.2, hold: 0.3, busy: 120}
+# The reference client reacts within some milliseconds, so a short hold shows whether it waits.
+timeouts: {message: 5, indication: 3, preamble: 15, fix: 0.2, quiet: 0, hesitate: 0.1, hold: 0.1, busy: 120}
 devices: [virtual-phone]

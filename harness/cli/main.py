@@ -88,6 +88,7 @@ def _options(
 
 
 def main() -> None:
+    gc.set_threshold(5000)  # By default, a fifth of a run's start goes on searching its modules for garbage.
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")

@@ -117,7 +117,7 @@ def _attach(bench: Bench, cell: Cell[Any]) -> None:
     modem, limit = bench.modem, bench.timeouts.preamble
 
     def attaches(within: float) -> bool:
-        return bench.clock.poll(lambda: (not modem or modem.registered()) and cell.attached(), within, 0.5)
+        return bench.clock.await_state(lambda: (not modem or modem.registered()) and cell.attached(), within)
 
     if modem:
         modem.radio(True)

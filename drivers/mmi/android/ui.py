@@ -16,8 +16,10 @@ from drivers.mmi.passwords import Passwords
 from drivers.mmi.text import Values, shorten
 
 #: Seconds between the reads of one wait. The last repeats.
-_PAUSES = (0.06, 0.25, 0.4)
+_PAUSES = (0.06, 0.12, 0.25, 0.4)
+_BETWEEN_SCREENS = 0.25
 _UNCUED_PAUSE = 1.0
+_CUE_INTERVAL = 0.01
 #: A screen that takes longer is noted, and a dialog that lingers longer is tapped again.
 SLOW = 1.0
 _MAX_PAGES = 40
@@ -48,7 +50,7 @@ class Ui:
 
         screen = self.link.read(parse, "dumpWindowHierarchy", False, 100)
         if not screen.all_windows:
-            self.context.clock.sleep(_PAUSES[1] * self.context.clock.time_scale)
+            self.context.clock.sleep(_BETWEEN_SCREENS * self.context.clock.time_scale)
             screen = self.link.read(parse, "dumpWindowHierarchy", False, 100)
         self.dumps += 1
         self.known_ids |= screen.ids()
@@ -64,11 +66,11 @@ class Ui:
 
         A wait for the network has a `cue`, a cheap sign that it may be over. Until then, reads are rare.
         """
-        clock, pauses = self.context.clock, chain(_PAUSES[1:] if cue else (0, *_PAUSES), repeat(_PAUSES[-1]))
+        clock, pauses = self.context.clock, chain(_PAUSES if cue else (0, *_PAUSES), repeat(_PAUSES[-1]))
         deadline = time.monotonic() + (self.options.timeout if timeout is None else timeout)
         while True:
             left = max(deadline - time.monotonic(), 0)
-            if not cue or clock.poll(cue, min(_UNCUED_PAUSE, left), _PAUSES[0]):
+            if not cue or clock.poll(cue, min(_UNCUED_PAUSE, left), _CUE_INTERVAL):
                 clock.sleep(min(next(pauses), left))
             last = time.monotonic() >= deadline
             if condition():
