@@ -36,7 +36,7 @@ def measure(folder: Path, starts: int = 5, rounds: int = 4, requests: int = 100)
                 ss.sync()
             _check_journal(home, _WARM_UP + rounds * requests)
         what = f"PUBLISH to 200, {transport.upper()}"
-        yield beside(f"{what}, median", median(ours), "SIPp", median(theirs), "µs", 4)
+        yield beside(f"{what}, median", median(ours), "SIPp", median(theirs), "µs")
         yield beside(f"{what}, p99", quantiles(ours, n=100)[-1], "SIPp", quantiles(theirs, n=100)[-1], "µs")
 
 

@@ -26,7 +26,7 @@ from harness.sip.salvage import Remains
 _TRANSACTION_SECONDS = 40  # Timer F is 32 s (RFC 3261 17.1.2.2).
 _PATIENCE_SECONDS = 4  # T2, by when a request over UDP has been sent four times.
 _MOST_OPEN = 1000
-_MOST_REMEMBERED = 100_000
+_MOST_MESSAGES, _MOST_TRANSACTIONS = 100_000, 38_000  # that are remembered
 _LEAST_RETRANSMISSION_SECONDS = 0.25  # Half of T1. A copy that comes sooner was captured twice.
 _CONTENT_LENGTH = re.compile(rb"(\n(?:content-length|l)[ \t]*:)[^\r\n]*", re.IGNORECASE)
 
@@ -61,7 +61,8 @@ class _Open(NamedTuple):
 class _Recent:
     """Remembers the hashes of recent keys. When it is full, the older half goes."""
 
-    def __init__(self) -> None:
+    def __init__(self, most: int) -> None:
+        self._half = most // 2
         self._newer: set[int] = set()
         self._older: set[int] = set()
 
@@ -72,7 +73,7 @@ class _Recent:
         """Returns whether the key is new."""
         if (digest := hash(key)) in self._newer or digest in self._older:
             return False
-        if len(self._newer) >= _MOST_REMEMBERED // 2:
+        if len(self._newer) >= self._half:
             self._newer, self._older = set(), self._newer
         self._newer.add(digest)
         return True
@@ -105,9 +106,9 @@ class Checker:
         self._directory = Directory()
         self._open: OrderedDict[Key, _Open] = OrderedDict()
         self._by_branch: dict[str, Key] = {}
-        self._seen = _Recent()
+        self._seen = _Recent(_MOST_MESSAGES)
         #: The transactions whose request is in the capture, and the Call-IDs of malformed requests.
-        self._begun = _Recent()
+        self._begun = _Recent(_MOST_TRANSACTIONS)
         self._answered: OrderedDict[Key, tuple[Client, Response, Address]] = OrderedDict()
 
     def take(self, captured: Captured, message: Request | Response | SipSyntaxError | None) -> None:

@@ -45,7 +45,7 @@ def test_a_row_that_does_not_work_has_no_figure_and_fails_the_command(monkeypatc
 def test_publish_is_timed_on_both_transports(tmp_path):
     program("sipp")
     figures = list(publish.measure(tmp_path, starts=1, rounds=1, requests=4))
-    assert [one.what for one in figures if one.target] == [
+    assert [one.what for one in figures if "median" in one.what] == [
         "PUBLISH to 200, UDP, median",
         "PUBLISH to 200, TCP, median",
     ]
