@@ -8,6 +8,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing, suppress
 from operator import attrgetter
 from typing import IO, Any
 
@@ -22,6 +23,7 @@ from harness.sip.parser import parse_message
 Decoded = tuple[Captured, Request | Response | SipSyntaxError | None]
 
 _BATCH_OCTETS = 100_000
+_END_S = 2
 
 
 def decode(messages: Iterable[Captured]) -> Iterator[Decoded]:
@@ -54,6 +56,9 @@ def decode_in_background(reader: PacketReader) -> Iterator[Decoded]:
             raise UnreadableCapture(f"cannot read {reader.path}: the decoder has ended: {said}") from None
         finally:
             process.terminate()
+            with suppress(subprocess.TimeoutExpired):
+                process.wait(_END_S)
+            process.kill()
     if isinstance(sent, Exception):
         raise sent
     reader.broken_off, reader.skipped = sent.broken_off, sent.skipped
@@ -78,11 +83,12 @@ def _serve(reader: PacketReader, out: IO[bytes]) -> None:
     batch: list[Decoded] = []
     octets = 0
     try:
-        for decoded in decode(messages_in(reader)):
-            batch.append(decoded)
-            if (octets := octets + len(decoded[0].raw) + 1) > _BATCH_OCTETS:
-                send(batch)
-                batch, octets = [], 0
+        with closing(iter(reader)) as packets:
+            for decoded in decode(messages_in(packets)):
+                batch.append(decoded)
+                if (octets := octets + len(decoded[0].raw) + 1) > _BATCH_OCTETS:
+                    send(batch)
+                    batch, octets = [], 0
     except (UnreadableCapture, TlsWasDecrypted) as error:
         send(error)
     else:
@@ -91,6 +97,10 @@ def _serve(reader: PacketReader, out: IO[bytes]) -> None:
 
 
 if __name__ == "__main__":
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit())  # Unwinding ends tshark too.
+    # The parent answers Ctrl-C with SIGTERM. Unwinding ends tshark, and a second signal would break that off.
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, lambda *_: sys.exit())
     gc.set_threshold(50_000)
-    _serve(pickle.load(sys.stdin.buffer), sys.stdout.buffer)
+    with suppress(SystemExit):
+        _serve(pickle.load(sys.stdin.buffer), sys.stdout.buffer)
+    os._exit(0)  # An orderly exit would wait to write what nobody reads any more.

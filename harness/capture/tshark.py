@@ -11,7 +11,7 @@ import tempfile
 import threading
 from binascii import a2b_hex
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Generator
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -115,7 +115,7 @@ class PacketReader:
             "-dudp.port==5060,data",  # This saves trying every other protocol on the usual port.
         ]
 
-    def __iter__(self) -> Iterator[Packet]:
+    def __iter__(self) -> Generator[Packet, None, None]:
         """Raises `UnreadableCapture` if the file is no capture, and `TlsWasDecrypted`."""
         limit, lines = _LEAST_SECONDS + self.path.stat().st_size / _SLOWEST_BYTES_A_SECOND, 0
         with (
@@ -126,6 +126,7 @@ class PacketReader:
         ):
             widen(tshark.stdout)
             watchdog = threading.Timer(limit, tshark.kill)
+            watchdog.daemon = True
             watchdog.start()
             try:
                 for line in tshark.stdout or ():

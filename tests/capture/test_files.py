@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import signal
 import ssl
 import struct
 import subprocess
@@ -270,7 +271,10 @@ def test_a_decoder_that_dies_is_not_taken_for_the_end_of_the_capture(tmp_path, r
         list(messages)
 
 
-def test_a_check_that_is_given_up_leaves_no_process(tmp_path, right):
+@pytest.mark.parametrize("ctrl_c", [False, True])
+def test_a_check_that_is_given_up_leaves_no_process(tmp_path, right, ctrl_c):
     messages, decoder, tshark = long_decoding(tmp_path, right)
+    if ctrl_c:
+        decoder.send_signal(signal.SIGINT)
     messages.close()
     assert not (decoder.is_running() or tshark.is_running())
