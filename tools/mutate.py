@@ -169,6 +169,7 @@ class Mutation:
         self.tried = 0
 
     def pytest_runtestloop(self, session: pytest.Session) -> bool:
+        gc.unfreeze()  # The tests freeze their modules, which hides those from get_objects.
         self._caches = [
             one
             for one in gc.get_objects()
@@ -176,9 +177,12 @@ class Mutation:
         ]
         reaching = self._trace(session.items)
         functions = [one for one in gc.get_objects() if isinstance(one, FunctionType)]
+        gc.freeze()
         for path in self._paths:
             file, source = str(ROOT / path), (ROOT / path).read_text(encoding="utf-8")
             live = [one for one in functions if one.__code__.co_filename == file]
+            if not live:
+                pytest.exit(f"the tests do not load {path}, so no mutant of it can be tried", 2)
             for mutant in mutants(source):
                 self.tried += 1
                 if self._survives(

@@ -219,9 +219,7 @@ def check(name: str) -> Callable[[Callable[Concatenate[Received, P], Result]], C
         CHECKS[name] = " ".join((probe.__doc__ or "").split())
 
         def row(*args: P.args, **kwargs: P.kwargs) -> Row:
-            if args or kwargs:
-                return Row(name, probe=lambda seen: probe(seen, *args, **kwargs))
-            return Row(name, probe=cast("Callable[[Received], Result]", probe))
+            return Row(name, probe=lambda seen: probe(seen, *args, **kwargs))
 
         return row
 

@@ -285,3 +285,9 @@ def test_damaged_messages_break_nothing_and_stay_text(right, tmp_path):
     assert result.exit_status == 1 and read_page(tmp_path).xpath("//script") == []
     assert printable(console.file.getvalue()) == console.file.getvalue()
     assert json.loads((tmp_path / "result.json").read_bytes())["failures"] > 20
+
+
+def test_a_fault_is_found_far_into_a_capture_as_it_is_at_the_start(right, wrong):
+    before = [packet for session in range(10) for packet in as_client(right, HOST, session)]
+    late = found(check_packets([*before, *as_client(wrong, HOST, 10)]))
+    assert len(before) > 500 and late and late == found(check_packets(as_client(wrong, HOST)))

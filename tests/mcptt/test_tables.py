@@ -114,6 +114,10 @@ def test_the_headers_of_a_publish_are_judged_by_their_meaning(ue, headers, found
         ([info(), edited(LIST, "tuple", "note")], "pidf-tuple pidf-lists pidf-rest?"),
         ([info(), LIST, command()], "nothing-more"),
         ([info(extra=identity("emergency-ind", "1", "mcpttBoolean")), LIST], "nothing-more"),
+        (
+            [info(extra="".join(identity("alert-ind", set, "mcpttBoolean") for set in "01")), LIST],
+            "nothing-more",
+        ),
         ([info(), pidf(GROUP_A)], "pidf-lists"),
         ([info(), edited(LIST, "status>", "note>")], "pidf-lists pidf-rest?"),
         ([info(), edited(LIST, "/>", ' status="affiliating"/>')], "pidf-attributes"),
@@ -125,6 +129,16 @@ def test_the_headers_of_a_publish_are_judged_by_their_meaning(ue, headers, found
 )
 def test_the_body_of_a_publish_is_judged_by_its_meaning(ue, parts, found):
     assert ue.step(join(), ue.publish(*parts)) == set(found.split())
+
+
+def test_a_brief_judgement_leaves_out_only_what_the_checks_that_hold_saw(ue):
+    seen = ue.seen(ue.publish(info(), pidf(GROUP_A)))
+    full, brief = join().judge(seen), join().assess(seen, brief=True)[0]
+    assert {one.result for one in full} >= {"pass", "fail"} and all(one.received for one in full)
+    for long, short in zip(full, brief, strict=True):
+        assert short == (
+            long._replace(subject="", expected="", received="") if long.result == "pass" else long
+        )
 
 
 @pytest.mark.parametrize(
