@@ -5,6 +5,7 @@ from contextlib import contextmanager
 import pytest
 
 from drivers.errors import DriverError, LinkError, Outage, Refused
+from drivers.gnss.gsg import Gsg
 from harness.virtual.instruments.scpi_syntax import ScpiError
 from tests.support.gnss import ROUTE, SEVEN, START, eventually, instrument_bench, metres
 
@@ -179,24 +180,29 @@ def test_a_refused_position_is_raised_by_finish_leg_and_by_every_later_check(pla
     assert_next_case_starts_clean(playing)
 
 
-def stall_when_moving(bench, seconds):
+def play_with_a_stall(bench, seconds):
     """The first command with a speed is answered late, so that the stream stands still behind it."""
     moving = r"MODE:A ([^,]+,){4}-[1-9]|ENUVEL IMM,[1-9]"
     bench.peer.faults.inject("late", moving, delay=seconds)
+    gnss = bench.gnss
+    if isinstance(gnss, Gsg):
+        # Its first speed would depend on when the stream next ticks, and a stall at a low speed does no harm.
+        gnss.stream.flush(first=lambda: gnss.journey.depart(0, gnss._now() - 2))
+    else:
+        gnss.begin_leg(0)
+    gnss.finish_leg(0)
 
 
 def test_a_stall_of_300_ms_does_not_overshoot(playing):
-    stall_when_moving(playing, 0.3)
     with playing.tracking() as track:
-        playing.play(0)
+        play_with_a_stall(playing, 0.3)
     assert playing.is_at(SEVEN)
     assert max(metres(fix, START) for fix in track) < 111
 
 
 def test_a_stall_that_took_the_signal_off_the_route_is_the_benchs_fault(playing):
-    stall_when_moving(playing, 1.3)
     with bench_error(playing, LinkError, f"({STEERING}) too late"):
-        playing.play(0)
+        play_with_a_stall(playing, 1.3)
     assert_next_case_starts_clean(playing)
 
 
