@@ -2,6 +2,7 @@
 
 import time
 from contextlib import contextmanager
+from urllib.parse import urlsplit
 
 import pytest
 
@@ -11,6 +12,7 @@ from harness.security.kms_messages import KMS_PATH
 from harness.security.pki import KeyStore
 from harness.settings.device import Security
 from harness.settings.home import home
+from harness.settings.station import SsAddresses
 from harness.ss.http.services import MikeyError, TokenError
 from tests.support.http_servers import GROUPS, PIXIT, USER, Log, running, web_services
 
@@ -35,8 +37,9 @@ def token(bench):
     return token
 
 
-def test_a_kept_token_stands_for_the_sign_in_and_for_what_its_holder_was_given(token):
-    with later_run() as (services, log):
+def test_a_kept_token_stands_for_the_sign_in_and_for_what_its_holder_was_given(bench, token):
+    # The KMS is named by its URL. Under another name it may choose another group key.
+    with later_run(addresses=SsAddresses(https_port=urlsplit(bench.url).port)) as (services, log):
         services.verify_token(token, "ptt")
     assert log.stages == ["sign-in", "token", "user profile", "group key"]
     assert all(log.notes.values())
